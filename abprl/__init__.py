@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from abprl.training import Trainer
     from abprl.view import View
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that a command's --help does not wait for torch.
 _HOMES = {

@@ -1,12 +1,15 @@
 """What programs can rely on in the installed abprl, and what it has lost since a release.
 
 Run by a release's Python, this file prints that release's record: see scripts/record-release.
+docs/contributing.md says which names a release offers.
 """
 
+import ast
 import inspect
 import json
 import pkgutil
 import re
+import sys
 from collections.abc import Mapping
 from contextlib import contextmanager, redirect_stdout, suppress
 from functools import cache
@@ -24,19 +27,22 @@ from omegaconf import OmegaConf
 
 import abprl
 
-# Only compiled code can call these.
-COMPILED = re.compile(
-    r"abprl\.physics\.cpu\.(lanes|cloud|capture|integration|loop|neighbours|field)"
-)
+RECORDS = Path(__file__).with_name("releases")
 PRIMARY_FILES = ("config", "evaluate", "reproduce")
 
 
 def record():
-    modules = ["abprl", *(one.name for one in pkgutil.walk_packages(abprl.__path__, "abprl."))]
-    modules = sorted(name for name in modules if not COMPILED.fullmatch(name))
-    commands = [name.removesuffix(".__main__") for name in modules if is_command(name)]
+    root = Path(abprl.__file__).parents[1]
+    if not (root / "docs").is_dir():
+        raise SystemExit(f"{root} has no manual. Install the release with pip install -e.")
+    names = {*offered(root)}
+    for earlier in RECORDS.glob("*.json"):
+        names |= json.loads(earlier.read_text())["names"].keys()
+    commands = sorted(
+        one[0].removesuffix(".__main__") for one in modules_in(root) if is_command(*one)
+    )
     return {
-        "names": {name: words for module in modules for name, words in names_in(module)},
+        "names": {name: arguments(resolve(name)) for name in sorted(names)},
         "settings": {choice: " ".join(sorted(settings(choice))) for choice in choices()},
         "commands": {name: " ".join(sorted(flags(name))) for name in commands},
         "subcommands": sorted(subcommands()),
@@ -67,23 +73,78 @@ def losses(released):
 # Names and arguments. A name is "module", "module:name" or "module:Class.member".
 
 
-def names_in(module_name):
-    """Each public name, with its arguments if it can be called."""
-    module = import_module(module_name)
-    yield module_name, None
-    source = inspect.getsource(module)
-    offered = {*getattr(module, "__all__", ()), *getattr(module, "_HOMES", ())}
-    for name in sorted(name for name in {*vars(module), *offered} if not name.startswith("_")):
-        value = getattr(module, name)
-        is_own = re.search(rf"^(class |def |(\w+, )*){name}\b(\(|:|(, \w+)* =)", source, re.M)
-        if is_own or name in offered:
-            yield f"{module_name}:{name}", arguments(value)
-        if is_own and inspect.isclass(value) and is_ours(value):
-            for member in sorted(members(value)):
-                found = inspect.getattr_static(value, member, None)
-                is_method = inspect.isfunction(getattr(found, "__func__", found))
-                words = arguments(getattr(value, member)) if is_method else None
-                yield f"{module_name}:{name}.{member}", words
+def offered(root):
+    """What the manual, the examples, conf/ or an `__all__` in the folder `root` names, with the
+    members of those classes."""
+    pages = texts(root, "README.md", "docs/**/*.md")
+    text = "\n".join([*pages, *texts(root, "examples/**/*.py", "conf/**/*.yaml")])
+    dotted = set(re.findall(r"(?<![\w./])abprl(?:\.\w+)+", text))
+    for module, listed in re.findall(r"from (abprl[\w.]*) import (\([^)]*|[\w, ]+)", text):
+        dotted |= {f"{module}.{name}" for name in re.findall(r"(?:^|[(,])\s*(\w+)", listed)}
+    for shown in re.findall(r"^::: (\S+)", text, re.M):
+        if inspect.ismodule(module := pkgutil.resolve_name(shown)):
+            own = getattr(module, "__all__", None) or defined_in(inspect.getsource(module))
+            dotted |= {f"{shown}.{name}" for name in own}
+    sources = dict(modules_in(root))
+    for module, source in sources.items():
+        if re.search(r"^__all__\b", source, re.M):
+            dotted |= {f"{module}.{name}" for name in import_module(module).__all__}
+    names = with_members(dotted)
+
+    # Prose leaves the package out, as in `config.build`, or the whole path, as in `Recorder`.
+    # A plain word such as `step` is no such name, nor is one that is accounted for already.
+    quoted = set(re.findall(r"`([A-Za-z][\w.]*)[`(]", "\n".join(pages)))
+    heads = {word.partition(".")[0] for word in quoted}
+    known = {*re.findall(r"\w+", " ".join(f"{name} {arguments(resolve(name))}" for name in names))}
+    bare = {word for word in heads - known if "_" in word or word[0].isupper()}
+    dotted = {f"abprl.{word}" for word in quoted} & sources.keys()
+    for module, source in sources.items():
+        dotted |= {f"{module}.{name}" for name in bare & defined_in(source)}
+    return names | with_members(dotted)
+
+
+def texts(root, *patterns):
+    return [file.read_text("utf-8") for pattern in patterns for file in root.glob(pattern)]
+
+
+def modules_in(root):
+    """Each module's name and source."""
+    for file in root.glob("abprl/**/*.py"):
+        name = ".".join(file.relative_to(root).with_suffix("").parts)
+        yield name.removesuffix(".__init__"), file.read_text("utf-8")
+
+
+def defined_in(source):
+    """The public names that a module makes itself, as opposed to importing them."""
+    names = set()
+    for line in ast.parse(source).body:
+        if isinstance(line, ast.ClassDef | ast.FunctionDef):
+            names.add(line.name)
+        elif isinstance(line, ast.Assign | ast.AnnAssign):
+            words = (node for node in ast.walk(line) if isinstance(node, ast.Name))
+            names |= {word.id for word in words if isinstance(word.ctx, ast.Store)}
+    return {name for name in names if not name.startswith("_")}
+
+
+def with_members(dotted):
+    """The names for dotted paths, for their modules, and for the members of their classes."""
+    names = set()
+    for path in dotted:
+        module, *rest = path.split(".")
+        while rest and is_module(f"{module}.{rest[0]}"):
+            module += f".{rest.pop(0)}"
+        names.add(module)
+        if rest and hasattr(import_module(module), rest[0]):
+            names.add(name := f"{module}:{rest[0]}")
+            if inspect.isclass(found := resolve(name)):
+                names |= {f"{name}.{member}" for member in members(found)}
+    return names
+
+
+def is_module(name):
+    with suppress(ModuleNotFoundError):
+        return name in sys.modules or find_spec(name) is not None
+    return False
 
 
 def is_ours(value):
@@ -173,6 +234,7 @@ def choices():
         yield f"{'reproduce' if group == 'preset' else 'config'} {group}={path.stem}"
 
 
+@cache
 def settings(choice):
     """The keys that can be set. For a part's option, only those of its own section."""
     name, *options = choice.split()
@@ -197,9 +259,9 @@ def keys(section, prefix=""):
 # Commands.
 
 
-def is_command(module):
+def is_command(module, source):
     is_at_top = module.removesuffix(".__main__").count(".") <= 1
-    return is_at_top and 'if __name__ == "__main__":' in inspect.getsource(import_module(module))
+    return is_at_top and 'if __name__ == "__main__":' in source
 
 
 @contextmanager
@@ -208,6 +270,7 @@ def printed():
         yield text
 
 
+@cache
 def flags(command):
     """Those that `python -m command --help` names."""
     with printed() as text, patch("sys.argv", [command, "--help"]):

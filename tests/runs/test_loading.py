@@ -1,4 +1,4 @@
-"""`abprl.load`, on the runs that release 0.1.0 stored."""
+"""`abprl.load`, on the runs that earlier releases stored."""
 
 import shutil
 from pathlib import Path
@@ -22,7 +22,8 @@ def test_a_released_run_opens_whole(path):
     assert final_mean(run.metrics["reward"]) == run.summary["final_reward"]
     env = run.env(replicas=3)
     assert env.main == run.kind
-    assert decide(env, run.policies())[run.kind].shape == (3, run.settings["env"]["particles"])
+    actions = decide(env, run.policies())[run.kind]
+    assert actions.shape[:2] == (3, run.settings["env"]["particles"])
     assert type(run.policy()) is type(run.policies()[run.kind])
 
 

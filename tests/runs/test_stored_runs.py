@@ -24,8 +24,20 @@ TRAINED = [path.parent for path in sorted(FIXTURES.glob("*/*/checkpoint.pt"))]
 
 
 @pytest.fixture(params=TRAINED, ids=lambda path: f"{path.parent.name}-{path.name}")
-def stored(request, tmp_path):
-    return RunFolder(shutil.copytree(request.param, tmp_path / "copié ici"))
+def original(request):
+    return request.param
+
+
+@pytest.fixture
+def stored(original, tmp_path):
+    return RunFolder(shutil.copytree(original, tmp_path / "copié ici"))
+
+
+@pytest.fixture
+def completed(stored):
+    if stored.status() != "finished":
+        resume_training(stored.path)
+    return stored
 
 
 def test_the_present_format_has_a_run_of_every_learner():
@@ -33,12 +45,13 @@ def test_the_present_format_has_a_run_of_every_learner():
     assert {RunFolder(path).record()["choices"]["learner"] for path in folders} >= set(LEARNERS)
 
 
+@pytest.mark.usefixtures("completed")
 def test_it_opens_and_is_evaluated(stored, tmp_path, monkeypatch):
     env = build_env(stored.config())
     assert stored.policies().keys() == env.agents.keys()
     for kind, policy in stored.policies().items():
-        chosen = [env.agents[kind].actions.names[action] for action in policy.by_state()]
-        assert chosen == stored.summary()[label(env, kind, "policy")]
+        chosen = [env.agents[kind].actions.names[action] for action in policy.by_state() or ()]
+        assert chosen == stored.summary().get(label(env, kind, "policy"), [])
     brief = ["evaluate.warmup=0", "evaluate.duration=0.01", "env.replicas=2"]
     folders = [f"run={stored.path}", f"hydra.run.dir={tmp_path / 'evaluation'}"]
     monkeypatch.setattr(sys, "argv", ["evaluate", *brief, *folders])
@@ -51,14 +64,18 @@ def test_it_is_extended_from_its_checkpoint(stored, capsys):
     episodes = len(before) + 2
     assert resume_training(stored.path, [f"train.episodes={episodes}"])["episodes"] == episodes
     progress = capsys.readouterr().err
+    assert "begun with other versions" in progress
     assert "episode 1/" not in progress
     assert f"episode {episodes - 1}/" in progress
     assert rows(stored.path)[:-2] == before
     assert [step for step, _ in curves(stored.path)["reward"]] == list(range(episodes))
 
 
-def test_it_falls_into_one_group_with_a_new_run_of_the_same_command(stored, tmp_path, monkeypatch):
-    monkeypatch.chdir(FIXTURES / "release_0.1.0")
+@pytest.mark.usefixtures("completed")
+def test_it_falls_into_one_group_with_a_new_run_of_the_same_command(
+    stored, original, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(original.parent)
     record = stored.record()
     config = load_config([*record["overrides"], "seed=7"])
     run_training(config, tmp_path / "new", choices=record["choices"])
@@ -67,10 +84,11 @@ def test_it_falls_into_one_group_with_a_new_run_of_the_same_command(stored, tmp_
     assert len(comparison.runs) == 2
 
 
-def test_an_evaluation_is_repeated_from_its_stored_settings(tmp_path, monkeypatch):
-    monkeypatch.chdir(FIXTURES / "release_0.1.0")
+@pytest.mark.parametrize("release", sorted(FIXTURES.glob("release_*")), ids=lambda path: path.name)
+def test_an_evaluation_is_repeated_from_its_stored_settings(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(release)
     stored = RunFolder("evaluation")
     summary = run_evaluation(stored.config(), tmp_path)
     assert summary.keys() >= stored.summary().keys() - {"format"}
-    for key in ("policy", "replicas", "density"):
+    for key in stored.summary().keys() & {"policy", "replicas", "density", "duration"}:
         assert summary[key] == pytest.approx(stored.summary()[key])

@@ -30,15 +30,23 @@ from abprl.runs.folder import RunFolder
 from abprl.runs.training_run import resume_training, run_training
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-OPTIONS = json.loads((FIXTURES / "release_0.1.0/options.json").read_text())
+# The revision of each release's settings.
+REVISIONS = {"0.1.0": 0, "0.1.0+7f676e8": 1}
+OPTIONS = {
+    release: json.loads((FIXTURES / f"release_{release}/options.json").read_text())
+    for release in REVISIONS
+}
 
 
-@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize("option", sorted(set().union(*OPTIONS.values())))
 def test_no_setting_added_to_a_released_option_changes_what_it_means(option):
-    released = OPTIONS[""] | OPTIONS[option]
-    differing = changes(upgrade.upgraded(released, 0), load_config(option.split()))
-    # A value that the release wrote out may be tuned: that is openly another run.
-    assert {key: pair for key, pair in differing.items() if key not in flattened(released)} == {}
+    present = load_config(option.split())
+    for release in (release for release in OPTIONS if option in OPTIONS[release]):
+        released = OPTIONS[release][""] | OPTIONS[release][option]
+        differing = changes(upgrade.upgraded(released, REVISIONS[release]), present)
+        # A value that the release wrote out may be tuned: that is openly another run.
+        written = flattened(released)
+        assert {key: pair for key, pair in differing.items() if key not in written} == {}, release
 
 
 def test_a_key_left_out_of_env_means_the_same_in_yaml_and_in_python():
@@ -146,7 +154,7 @@ def test_a_migration_reaches_the_settings_and_the_checkpoint_once(unbroken, tmp_
 
 
 def test_an_upgrade_resolves_nothing_from_a_stored_file(later_release):
-    stored = deepcopy(OPTIONS[""]) | {"device": "${oc.env:HOME}"}
+    stored = deepcopy(OPTIONS["0.1.0"][""]) | {"device": "${oc.env:HOME}"}
     later_release()
     assert upgrade.upgraded(stored, 0)["device"] == "${oc.env:HOME}"
 
