@@ -1,15 +1,12 @@
 """The backend's own launches, compiled for GPUs that need not be here, and then not run."""
 
-import contextlib
 import re
 import subprocess
-from types import SimpleNamespace
 
 import pytest
 import torch
 import triton
 from gpu import worlds
-from triton.backends.compiler import GPUTarget
 
 from abprl import compiling
 from abprl.forces import External
@@ -17,11 +14,6 @@ from abprl.physics.starts import start_state
 from abprl.physics.triton.backend import TritonBackend
 from abprl.physics.world import Kind, World
 
-TARGETS = {
-    "sm_80": GPUTarget("cuda", 80, 32),
-    "sm_90": GPUTarget("cuda", 90, 32),
-    "gfx942": GPUTarget("hip", "gfx942", 64),
-}
 EVERY_OPERATION = (
     "atan2(y, x) + erf(x) * exp(-abs(y)**1.3) + log(2 + floor(x)**2) * min(x, max(y, 0))"
 )
@@ -39,24 +31,9 @@ VARIANTS = {
 
 
 @pytest.fixture
-def compiled_for(monkeypatch, tmp_path):
-    monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(torch.cuda, "device", lambda _: contextlib.nullcontext())
-    run = triton.JITFunction.run
-
+def compiled_for(absent_gpu):
     def kernels(world, target, replicas=1, steps=2):
-        driver = SimpleNamespace(
-            get_current_target=lambda: TARGETS[target],
-            get_current_device=lambda: target,
-            get_current_stream=lambda _: 0,
-        )
-        found = set()
-
-        def compile_only(kernel, *arguments, warmup, **options):
-            found.add(run(kernel, *arguments, warmup=True, **options))
-
-        monkeypatch.setattr(triton.runtime.driver, "_active", driver)
-        monkeypatch.setattr(triton.JITFunction, "run", compile_only)
+        found = absent_gpu(target)
         state = start_state(world, torch.arange(replicas))
         TritonBackend(world, torch.device("cpu"))._advance(state, state.angle, state.angle, steps)
         return found
@@ -73,7 +50,7 @@ def resources(kernel, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("target", ["sm_80", "sm_90", "gfx942"])
 @pytest.mark.parametrize("name", VARIANTS)
 def test_every_variant_compiles_and_spills_nothing(compiled_for, name, target, tmp_path):
     kernels = compiled_for(VARIANTS[name], target)
@@ -102,3 +79,9 @@ def test_a_sweep_over_numbers_compiles_once(compiled_for):
     assert compiling.seconds() > spent
     assert compiled_for(trapped(2.0, 16), "sm_80", replicas=16, steps=32) == first
     assert compiled_for(trapped(3.0, 37), "sm_80", steps=7) == first
+
+
+@pytest.mark.slow
+def test_a_world_with_everything_compiles(compiled_for):
+    """For scripts/check-bounds, whose old Triton need not meet the demands on the code above."""
+    assert len(compiled_for(worlds.everything(20), "sm_80")) == 2

@@ -13,4 +13,8 @@ where a GPU would. These rules keep the two alike, and the tests check the first
 3. A branch or a loop depends only on a reduction, or on a number that the launch does not change,
    so that all threads reach the same barriers.
 4. Sums over partners go in the order of their lanes, so that results repeat.
+
+One more rule is for Triton 3.4, whose compiler aborts without it:
+
+5. A name that is first bound inside a `while` is not also bound by an earlier loop in that body.
 """

@@ -16,6 +16,7 @@ from abprl.physics import placement
 from abprl.physics.backend_base import UNCHANGED, Backend, Conditions
 from abprl.physics.state import State
 from abprl.physics.triton import kernels
+from abprl.physics.triton._rehearsal import rehearse
 from abprl.physics.triton.memory import (
     FAULTS,
     MIRRORED_TOO_CLOSE,
@@ -51,6 +52,19 @@ def _compiling() -> Iterator[None]:
         yield
     finally:
         compiling.end()
+
+
+def _compile_apart(kernel: Any, arguments: tuple, options: dict[str, Any]) -> None:
+    """Compile in a copy of this process. The launch then finds the result in Triton's cache."""
+    driver = triton.runtime.driver.active
+    device, target = driver.get_current_device(), driver.get_current_target()
+
+    def compile_without_gpu() -> None:
+        driver.get_current_device, driver.get_current_target = lambda: device, lambda: target
+        driver.get_current_stream = lambda _: 0
+        kernel.warmup(*arguments, grid=(1,), **options)
+
+    rehearse(compile_without_gpu)
 
 
 class TritonBackend(Backend):
@@ -148,10 +162,13 @@ class TritonBackend(Backend):
 
     def _launch(self, kernel: Any, memory: Memory, *arguments: int, grid: int = 0) -> None:
         grid = grid or -(-len(memory.captures) // self._packing.per_program)
+        everything = (memory, *arguments, self._packing.variant)
         is_new = not IS_INTERPRETED and kernel.__name__ not in self._launched
-        self._launched.add(kernel.__name__)
         with _compiling() if is_new else nullcontext():
-            kernel[(grid,)](memory, *arguments, self._packing.variant, **self._options)
+            if is_new:
+                _compile_apart(kernel, everything, self._options)
+            kernel[(grid,)](*everything, **self._options)
+        self._launched.add(kernel.__name__)
 
     @cached_property
     def _options(self) -> dict[str, Any]:

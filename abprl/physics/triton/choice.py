@@ -1,18 +1,21 @@
 """The choice between the kernels and the torch backend on a GPU, and what a user is told of it."""
 
+import re
 import sys
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from time import perf_counter
 
 import torch
 from torch import Tensor
 
-from abprl.errors import BadValue, SimulationError
+from abprl.errors import AbprlError, BadValue, SimulationError
 from abprl.physics.backend_base import UNCHANGED, Backend, Conditions
 from abprl.physics.state import State
 from abprl.physics.torch_backend import TorchBackend
+from abprl.physics.triton._rehearsal import rehearse
 from abprl.physics.triton.comparison import Call, NoReference, disagreement
 from abprl.physics.world import World
 
@@ -20,6 +23,7 @@ from abprl.physics.world import World
 FEW_PARTICLES = 5000
 TIMED_STEPS = 20
 NO_TRITON = "Triton is not installed. It exists for Linux only: pip install '.[gpu]'"
+_OLDEST_TRITON = (3, 4)
 _reasons_given: set[str] = set()
 
 
@@ -27,11 +31,35 @@ def require_kernels(device: torch.device) -> None:
     """Refuse `backend=triton` where it cannot run at all."""
     if find_spec("triton") is None:
         raise BadValue("backend", "triton", f"another backend here, since {NO_TRITON}")
+    if device.type != "cpu" or _unusable():
+        return
     from abprl.physics.triton.backend import IS_INTERPRETED
 
-    if device.type == "cpu" and not IS_INTERPRETED:
+    if not IS_INTERPRETED:
         allowed = "auto, cpu or torch with device=cpu, unless TRITON_INTERPRET=1 is set for a test"
         raise BadValue("backend", "triton", allowed)
+
+
+@cache
+def _unusable() -> str | None:
+    """Why the installed Triton can serve for no world, if that is so."""
+    try:
+        if "triton" not in sys.modules:
+            rehearse(lambda: import_module("triton"))
+        version = import_module("triton").__version__
+        if tuple(map(int, re.findall(r"\d+", version)[:2])) < _OLDEST_TRITON:
+            oldest = ".".join(map(str, _OLDEST_TRITON))
+            return f"the kernels need Triton {oldest} or later, and this is {version}"
+        import_module("abprl.physics.triton.backend")
+    except Exception as error:
+        return _failed(error)
+    return None
+
+
+def _failed(error: Exception) -> str:
+    """A compiler or a driver can fail with any kind of error, and with pages of text."""
+    last_line = (str(error).strip().splitlines() or [""])[-1].rstrip(".")
+    return f"the Triton kernels failed here ({type(error).__name__}: {last_line})"
 
 
 def advise(device: torch.device, particles: int) -> None:
@@ -45,7 +73,8 @@ def advise(device: torch.device, particles: int) -> None:
 class GpuBackend(Backend):
     """Passes each call on to the Triton kernels, or else to the torch backend with a warning.
 
-    It decides at the first call, which brings the real state, speeds and number of replicas.
+    It decides at the first call, which brings the real state, speeds and number of replicas, and
+    again if the kernels fail later.
 
     Args:
         compares: Whether the kernels must first agree with the torch backend.
@@ -58,6 +87,7 @@ class GpuBackend(Backend):
     def __init__(self, world: World, device: torch.device, compares: bool) -> None:
         super().__init__(world, device)
         self._compares = compares
+        self._plain = TorchBackend(world, device)
         self.chosen: Backend | None = None
         self.steps_ahead: int | None = None
 
@@ -70,26 +100,32 @@ class GpuBackend(Backend):
         conditions: Conditions = UNCHANGED,
     ) -> None:
         call = Call(state, speed, torque, steps, conditions)
-        if self.chosen is None:
-            # Without a reference, the torch backend is about to say what is wrong with the call.
-            with suppress(NoReference):
-                self.chosen = self._choose(call)
-        (self.chosen or TorchBackend(self.world, self._device))._advance(*call)
+        # Without a reference, the torch backend is about to say what is wrong with the call.
+        with suppress(NoReference):
+            self.chosen = self.chosen or self._choose(call)
+            if self.chosen is not self._plain:
+                try:
+                    return self.chosen._advance(*call)
+                except AbprlError:
+                    raise
+                except Exception as error:  # The kernels work on a copy, so the state is whole.
+                    self.chosen = self._hand_over(_failed(error), call)
+        return self._plain._advance(*call)
 
     def _choose(self, call: Call) -> Backend:
         advise(self._device, call.speed.numel())
-        plain = TorchBackend(self.world, self._device)
-        outcome = self._obstacle() or self._kernels(plain, call)
-        if isinstance(outcome, Backend):
-            return outcome
+        outcome = self._obstacle() or self._kernels(call)
+        return outcome if isinstance(outcome, Backend) else self._hand_over(outcome, call)
+
+    def _hand_over(self, reason: str, call: Call) -> Backend:
         # A run makes further environments for scoring, which need not repeat the warning.
-        if self.steps_ahead is not None or outcome not in _reasons_given:
+        if self.steps_ahead is not None or reason not in _reasons_given:
             _warn(
-                f"The torch backend takes over, since {outcome}. {self._forecast(plain, call)}"
+                f"The torch backend takes over, since {reason}. {self._forecast(call)}"
                 " device=cpu may well be quicker."
             )
-            _reasons_given.add(outcome)
-        return plain
+            _reasons_given.add(reason)
+        return self._plain
 
     def _obstacle(self) -> str | None:
         surroundings = self.world.surroundings
@@ -98,28 +134,27 @@ class GpuBackend(Backend):
         if surroundings.replaced:
             own = " and ".join(surroundings.replaced)
             return f"{type(surroundings).__name__} has its own {own}, which no kernel can call"
-        return NO_TRITON if find_spec("triton") is None else None
+        return NO_TRITON if find_spec("triton") is None else _unusable()
 
-    def _kernels(self, plain: Backend, call: Call) -> Backend | str:
+    def _kernels(self, call: Call) -> Backend | str:
         """The Triton backend, or the reason for not using it."""
         try:
             from abprl.physics.triton.backend import TritonBackend
 
             kernels = TritonBackend(self.world, self._device)
-            found = disagreement(kernels, plain, call) if self._compares else None
-        except Exception as error:  # A compiler or a driver can fail with any kind of error.
-            if isinstance(error, NoReference) or not self._compares:
-                raise
-            last_line = (str(error).strip().splitlines() or [""])[-1].rstrip(".")
-            return f"the Triton kernels failed here ({type(error).__name__}: {last_line})"
+            found = disagreement(kernels, self._plain, call) if self._compares else None
+        except NoReference:
+            raise
+        except Exception as error:
+            return _failed(error)
         return kernels if found is None else f"the Triton kernels disagree with it here: {found}"
 
-    def _forecast(self, plain: Backend, call: Call) -> str:
+    def _forecast(self, call: Call) -> str:
         trial = call.shortened(self.world, TIMED_STEPS)
         try:
-            trial._replace(steps=1).result(plain).angle.sum().item()  # First uses cost extra.
+            trial._replace(steps=1).result(self._plain).angle.sum().item()  # First uses cost extra.
             began = perf_counter()
-            trial.result(plain).angle.sum().item()  # Reading waits for the device.
+            trial.result(self._plain).angle.sum().item()  # Reading waits for the device.
         except SimulationError:
             raise NoReference from None
         pace = (perf_counter() - began) / self.world.schedule(trial.steps)[0]

@@ -127,8 +127,8 @@ def reflect(memory: Memory, used: Block, x: Block, y: Block, dx: Block, dy: Bloc
             met = tl.where(share < first, wall, met)
             first = tl.where(share < first, share, first)
         hit &= first < _NO_CONTACT
-        bend, nx, ny, height, low, high = _local(memory, met, x, y)
-        rest_x, rest_y = _bounce(bend, nx, ny, height, made_x, made_y, dx, dy, first, margin)
+        curve, out_x, out_y, above, _, _ = _local(memory, met, x, y)  # New names: see rule 5.
+        rest_x, rest_y = _bounce(curve, out_x, out_y, above, made_x, made_y, dx, dy, first, margin)
         made_x = tl.where(hit, made_x + first * dx, made_x)
         made_y = tl.where(hit, made_y + first * dy, made_y)
         dx, dy = tl.where(hit, rest_x, dx), tl.where(hit, rest_y, dy)

@@ -1,13 +1,19 @@
 import pytest
 
 from abprl.physics.triton import backend as launching
-from abprl.physics.triton import comparison
+from abprl.physics.triton import choice, comparison
 
 
 @pytest.fixture(autouse=True)
 def _short_warming(monkeypatch):
     if launching.IS_INTERPRETED:
         monkeypatch.setattr(comparison, "WARMING_STEPS", 2)
+
+
+@pytest.fixture(autouse=True)
+def _handing_over(monkeypatch):
+    """A test of the kernels must not pass because the torch backend took over."""
+    monkeypatch.setattr(choice.GpuBackend, "_hand_over", lambda _, reason, __: pytest.fail(reason))
 
 
 @pytest.fixture

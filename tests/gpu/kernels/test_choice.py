@@ -28,7 +28,8 @@ slow = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)
-def _nothing_said_yet(monkeypatch):
+def _handing_over(monkeypatch):
+    """Here it is allowed, and nothing has been said of it yet."""
     monkeypatch.setattr(choice, "_reasons_given", set())
 
 
@@ -141,6 +142,7 @@ def test_a_short_training_run_learns_what_it_does_on_torch(overrides, device):
         return trainer.train(2), trainer.state_dict()["learners"]
 
     (our_metrics, ours), (their_metrics, theirs) = train("triton"), train("torch")
+    assert not choice._reasons_given
     torch.testing.assert_close(our_metrics, their_metrics, rtol=1e-5, atol=1e-6)
     for kind, learnt in theirs.items():
         tensors = {name: one for name, one in learnt.items() if isinstance(one, torch.Tensor)}
@@ -154,5 +156,5 @@ def test_a_short_training_run_learns_what_it_does_on_torch(overrides, device):
 def test_the_benchmark_gives_a_row(device, monkeypatch):
     monkeypatch.setattr("abprl.benchmark.gpu.REPEATS", 1)
     row = row_for(replace(PREY, replicas=2), device, particle_steps=1)
-    assert row["agrees with torch"] == "yes"
+    assert row["agrees with torch"] == "yes" and not choice._reasons_given
     assert row["speed-up over cpu"] == row["cpu"] / row["triton"] > 0
