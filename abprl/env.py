@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,15 @@ import torch
 from torch import Tensor
 
 from abprl import checks, inputs
+from abprl._settings import Adjustable, Setting
 from abprl.actions import ActionSet
-from abprl.assignment import Guarded
 from abprl.encoders import Encoder, Memory
 from abprl.endings import Ending
 from abprl.errors import BadValue, SettingError, SimulationError
 from abprl.measures import SUMMARIES, Measure, standard_measures
 from abprl.part import Part
 from abprl.physics import noise
-from abprl.physics.backend import Backend, Conditions, checked_device, make_backend
+from abprl.physics.backend import Conditions, checked_device, make_backend
 from abprl.physics.starts import check_starts, start_state
 from abprl.physics.state import State
 from abprl.physics.world import World
@@ -49,7 +50,12 @@ class Agent:
         )
 
 
-class Env(Guarded):
+def _any_seed(key: str, seed: Any) -> Any:
+    """Any label serves as a seed, but 3.0 is the same one as 3."""
+    return int(seed) if isinstance(seed, float) and seed.is_integer() else seed
+
+
+class Env(Adjustable):
     """Independent boxes in which each kind listed in `agents` decides every `interval` steps.
 
     Kinds without an agent are passive. The first agent is the `main` one: measures and headline
@@ -71,7 +77,13 @@ class Env(Guarded):
         threads: How many the CPU backend may use; None is one for each available core.
     """
 
-    _read_only = ("main", "device")
+    decisions: int = 20
+    """The length of an episode for those who are given none; a run's or a task's own, if any."""
+
+    replicas = Setting(checks.count)
+    interval = Setting(checks.count)
+    seed = Setting(partial(checks.count, minimum=0), later=_any_seed)
+    device = Setting(lambda _, device: checked_device(device))
 
     def __init__(
         self,
@@ -88,10 +100,10 @@ class Env(Guarded):
         if not agents:
             raise BadValue("agents", agents, "one or more kinds with their Agent")
         self.agents, self.main = dict(agents), next(iter(agents))
-        self.replicas = checks.count("replicas", replicas)
-        self.interval = checks.count("interval", interval)
-        self.seed = checks.count("seed", seed, minimum=0)
-        self.device = checked_device(device)
+        self.replicas = replicas
+        self.interval = interval
+        self.seed = seed
+        self.device = device
         self.measures = standard_measures(world, self.main) | dict(measures or {})
         check_starts(world)
         self._check_parts(world)
@@ -310,18 +322,18 @@ class Env(Guarded):
             actions, None if ended_at is None else ended_at.index_fill(0, replicas, NEVER)
         )
 
-    def _assign_from_outside(self, name: str, value: Any) -> None:
-        if name in ("replicas", "interval", "seed"):
-            value = checks.count(name, value, minimum=0 if name == "seed" else 1)
-        if name == "backend" and not isinstance(value, Backend):
-            raise self._assignment_refusal(name, "only the constructor takes a backend's name")
-        if name == "replicas" and value != self.replicas:
+    def _change_setting(self, name: str, value: Any) -> None:
+        if name == "backend" and isinstance(value, str):
+            raise self._refused(name, "only the constructor takes a backend's name")
+        replicas = self.replicas
+        super()._change_setting(name, value)
+        if self.replicas != replicas:
             self._moments.clear()
-        super()._assign_from_outside(name, value)
 
     def _set_up(self) -> tuple[Any, ...]:
         """All that `_check_parts` and `_prepare` rest on, in a form that is quick to compare."""
-        return Part.assignments_so_far(), self.backend, self.replicas, self.agents, self.measures
+        own = (self.backend, self.device, self.main, self.replicas)
+        return Part.assignments_so_far(), own, self.agents, self.measures
 
     def _follow_changes(self) -> None:
         if self._prepared_for != self._set_up():

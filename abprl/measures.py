@@ -1,11 +1,13 @@
 """Measures are order parameters: they are logged and evaluated, and no learner sees them."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.errors import SettingError
 from abprl.part import Part
 from abprl.physics import geometry, wca
@@ -54,8 +56,10 @@ class LargestClusterFraction(Measure):
         bond: The distance between centres that joins two particles, in diameters.
     """
 
+    bond = Setting(checks.positive)
+
     def __init__(self, bond: float = wca.CUTOFF) -> None:
-        self.bond = checks.positive("bond", bond)
+        self.bond = bond
 
     def __call__(self, view: View) -> Tensor:
         diameter = view.world.kind(view.kind).diameter
@@ -180,9 +184,10 @@ class NumberFluctuations(Measure):
     """
 
     absolute = True
+    cells = Setting(partial(checks.count, minimum=2))
 
     def __init__(self, cells: int = 5) -> None:
-        self.cells = checks.count("cells", cells, minimum=2)
+        self.cells = cells
 
     def check(self, world: World, kind: str) -> None:
         if world.space.circles:

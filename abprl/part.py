@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from abprl.assignment import Rebuilt
+from abprl._settings import Adjustable, checked_settings
 from abprl.errors import SettingError
 from abprl.forces.graph import ZERO
 from abprl.physics.world import World
@@ -21,9 +21,13 @@ DIRECTIONS = {
 }
 # An interval is a whole number of steps, so another time step may round it by this share.
 SAME_CONDITION = 1e-3
+# The attributes through which a part's constructor tells abprl about the part.
+_DECLARED = frozenset(
+    ("history", "absolute", "depends_on", "dimension", "states", "features", "names", "bounds")
+) | {"top_speed", "top_torque", "_speeds", "_torques"}
 
 
-class Part(Rebuilt):
+class Part(Adjustable):
     """A pure function of a `View`: it keeps nothing from one call to the next.
 
     Attributes:
@@ -42,6 +46,20 @@ class Part(Rebuilt):
     absolute: bool = False
     depends_on: tuple[str, ...] = ()
     dimension: tuple[int, int] | None = None
+    _follows_any_constructor = True
+    _assignments = 0
+
+    if not TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            super().__setattr__(name, value)
+            if name in self._setting_names or name == "history":
+                Part._assignments += 1
+
+    @staticmethod
+    def assignments_so_far() -> int:
+        """To the settings of all parts together, so that an `Env` knows when to check them."""
+        return Part._assignments
 
     def check(self, world: World, kind: str) -> None:
         """Raise `SettingError` if this part makes no sense for `kind` in `world`."""
@@ -139,6 +157,33 @@ class Part(Rebuilt):
                 f"To {type(self).__name__}, {word!r} means {meaning}, but a kind has that name"
                 " too. Give the kind another name."
             )
+
+    def _change_setting(self, name: str, value: Any) -> None:
+        sizes, held = self._known_sizes(), vars(self).get(name)
+        super()._change_setting(name, value)
+        if self._is_argument(name) and not self._is_built_in():
+            given = self._argument_for(name)
+            # After `self.angle = radians(angle)`, the attribute is not the argument.
+            if not (isinstance(held, Real) and isinstance(given, Real) and held != given):
+                self._declare_as_with(name, value)
+            return
+        self._follow_settings()
+        if self._known_sizes() != sizes:
+            raise self._refused(name, "that changes the names that learners and policies know")
+
+    def _follow_settings(self) -> None:
+        """Work out what follows from a built-in part's settings, at first and after a change."""
+
+    def _known_sizes(self) -> tuple[Any, ...]:
+        """What learners and policies are made for, so that no setting may change it."""
+        return ()
+
+    def _declare_as_with(self, name: str, value: Any) -> None:
+        """Only a user's constructor knows what follows from its argument, so ask a new part."""
+        declared = _DECLARED | checked_settings(type(self))
+        if declared & vars(self).keys():
+            other = type(self)(**{**self._given_arguments, name: value})
+            vars(self).update({key: one for key, one in vars(other).items() if key in declared})
 
 
 def _parts_in(value: Any) -> Iterator[Part]:

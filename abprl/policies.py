@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from inspect import signature
 from typing import Any, Self
 
 import torch
@@ -10,6 +9,7 @@ from torch import Tensor
 from torch.nn.functional import linear
 
 from abprl import checks
+from abprl._settings import parameters
 from abprl.actions import ActionSet
 from abprl.errors import BadValue, SettingError
 from abprl.part import Part
@@ -48,8 +48,10 @@ class Rule(Policy, Part):
     """
 
     def arguments(self) -> dict[str, Any]:
-        args, kwargs = self._constructor_arguments
-        return dict(zip(signature(type(self)).parameters, args, strict=False)) | kwargs
+        if self._setting_names:
+            return dict(self._given_arguments)
+        # A dataclass gets its constructor too late for the arguments to be noted.
+        return {name: getattr(self, name) for name in parameters(type(self))}
 
     def with_arguments(self, **changes: Any) -> Self:
         """A copy in which these arguments of the constructor are replaced."""

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.errors import SettingError
 from abprl.part import Part
 from abprl.physics.world import World
@@ -65,9 +66,10 @@ class Captures(Reward):
     """
 
     history = 1
+    value = Setting(checks.finite)
 
     def __init__(self, value: float = 1.0) -> None:
-        self.value = checks.finite("value", value)
+        self.value = value
 
     def check(self, world: World, kind: str) -> None:
         if not world.predators:
@@ -84,8 +86,10 @@ class Neighbours(Reward):
         reach: The distance between centres within which a particle is a neighbour.
     """
 
+    reach = Setting(checks.positive)
+
     def __init__(self, reach: float = 5.0) -> None:
-        self.reach = checks.positive("reach", reach)
+        self.reach = reach
 
     def check(self, world: World, kind: str) -> None:
         if world.kind(kind).count < 2:

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.navigation import drift_in
 from abprl.physics.geometry import length
 from abprl.policies import Rule
@@ -28,6 +29,9 @@ class LineOrArc(Rule):
         bounds: The range of headings. `fitted_to` fills it in.
     """
 
+    radius = Setting(checks.positive)
+    bounds = Setting(checks.point)
+
     def __init__(
         self,
         target: str = "goal",
@@ -35,8 +39,8 @@ class LineOrArc(Rule):
         speed: float = 1.0,
         bounds: Sequence[float] = (-torch.pi, torch.pi),
     ) -> None:
-        self.target, self.radius = target, checks.positive("radius", radius)
-        self.speed, self.bounds = speed, checks.point("bounds", bounds)
+        self.target, self.radius = target, radius
+        self.speed, self.bounds = speed, bounds
 
     def fitted_to(self, problem: Problem) -> "LineOrArc | None":
         if problem.actions != (f"heading_from_{self.target}",) or not problem.bounds:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.actions import ActionSet
-from abprl.assignment import Guarded
 from abprl.env import Env
 from abprl.errors import BadValue, SettingError, SimulationError
 from abprl.learners import Learner, Problem, Transition
@@ -72,7 +73,7 @@ def problem_for(env: Env, kind: str, decisions: int) -> Problem:
     )
 
 
-class Trainer(Guarded):
+class Trainer:
     """Trains a learner for each of `env`'s agents, in episodes of `decisions` decisions.
 
     `learners` gives, by kind, a learner's class or any function from a `Problem` to a learner:
@@ -81,16 +82,22 @@ class Trainer(Guarded):
     Args:
         env: The environment, which is reset for every episode.
         learners: By kind, what makes its learner.
-        decisions: The number of decisions in an episode.
+        decisions: The number of decisions in an episode; None for `env.decisions`.
     """
 
+    decisions = Setting(checks.count)
+    episode = Setting(partial(checks.count, minimum=0))
+
     def __init__(
-        self, env: Env, learners: Mapping[str, Callable[[Problem], Learner]], decisions: int = 20
+        self,
+        env: Env,
+        learners: Mapping[str, Callable[[Problem], Learner]],
+        decisions: int | None = None,
     ) -> None:
         if learners.keys() != env.agents.keys():
             raise BadValue("learners", list(learners), f"given for exactly {list(env.agents)}")
         self.env = env
-        self.decisions = checks.count("decisions", decisions)
+        self.decisions = env.decisions if decisions is None else decisions
         self.episode = 0
         self.learners = {
             kind: learners[kind](problem_for(env, kind, self.decisions)) for kind in env.agents
@@ -155,11 +162,6 @@ class Trainer(Guarded):
         self.episode = state["episode"]
         for kind, learner in self.learners.items():
             learner.load_state_dict(state["learners"][kind])
-
-    def _assign_from_outside(self, name: str, value: Any) -> None:
-        if name in ("decisions", "episode"):
-            value = checks.count(name, value, minimum=0 if name == "episode" else 1)
-        super()._assign_from_outside(name, value)
 
     def _check_fit(self) -> None:
         """Before every episode, since the environment or its parts may have been replaced."""

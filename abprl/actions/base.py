@@ -1,4 +1,5 @@
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -30,12 +31,14 @@ class ActionSet(Part):
     """
 
     bounds: tuple[tuple[float, float], ...] = ()
-    _read_only: tuple[str, ...] = ("top_speed", "top_torque")
 
     def __init__(self, actions: Mapping[str, tuple[float, float]]) -> None:
         if not actions:
             raise BadValue("actions", actions, "one or more named (speed, torque) pairs")
         self.names = tuple(actions)
+        self._tabulate(actions)
+
+    def _tabulate(self, actions: Mapping[str, tuple[float, float]]) -> None:
         speeds = [checks.finite("speed", speed) for speed, _ in actions.values()]
         torques = [checks.finite("torque", torque) for _, torque in actions.values()]
         self.top_speed, self.top_torque = max(map(abs, speeds)), max(map(abs, torques))
@@ -58,8 +61,8 @@ class ActionSet(Part):
             return view.angle.new_zeros(*view.angle.shape, len(self.bounds))
         return torch.full_like(view.captures, -1)
 
-    def _fixed_names(self) -> tuple[str, ...]:
-        return self.names
+    def _known_sizes(self) -> tuple[Any, ...]:
+        return (len(self.names), bool(self.bounds))
 
     def diffusion_scale(self, action: Tensor, view: View) -> Tensor | None:
         """Factors on D and on D_r during this interval, [replicas, particles, 2], or None."""

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from itertools import product
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -41,9 +42,12 @@ class ContinuousActionSet(ActionSet, ABC):
         top_torque: Likewise, the largest torque.
     """
 
-    _read_only = ("bounds",)
-
     def __init__(
+        self, bounds: Mapping[str, Sequence[float]], top_speed: float, top_torque: float
+    ) -> None:
+        self._declare(bounds, top_speed, top_torque)
+
+    def _declare(
         self, bounds: Mapping[str, Sequence[float]], top_speed: float, top_torque: float
     ) -> None:
         if not bounds:
@@ -78,6 +82,10 @@ class ContinuousDrive(ContinuousActionSet):
         target: str = "cue",
     ) -> None:
         self.speed, self.torque, self.heading, self.target = speed, torque, heading, target
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
+        speed, torque, heading, target = self.speed, self.torque, self.heading, self.target
         bounds, top = {}, {}
         for name, given in (("speed", speed), ("torque", torque)):
             if isinstance(given, list | tuple):
@@ -94,7 +102,10 @@ class ContinuousDrive(ContinuousActionSet):
                 "The particle has nothing to choose. Give its speed, its torque or its heading as"
                 " a range [low, high]."
             )
-        super().__init__(bounds, top["speed"], top["torque"])
+        self._declare(bounds, top["speed"], top["torque"])
+
+    def _known_sizes(self) -> tuple[Any, ...]:
+        return self.names
 
     def check(self, world: World, kind: str) -> None:
         if self.heading is not None:
@@ -127,10 +138,16 @@ class Graded(ActionSet):
         levels: The number of values of each component, 2 or more.
     """
 
+    _fixed_settings = ("levels",)
+
     def __init__(self, actions: ContinuousActionSet, levels: int = 5) -> None:
+        self.actions, self.levels = actions, checks.count("levels", levels, minimum=2)
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
+        actions, levels = self.actions, self.levels
         if not (isinstance(actions, ActionSet) and actions.bounds):
             raise BadValue("actions", actions, "a continuous action set")
-        self.actions, self.levels = actions, checks.count("levels", levels, minimum=2)
         if self.levels ** len(actions.names) > MOST_GRADED_ACTIONS:
             raise BadValue("levels", levels, f"few enough for {MOST_GRADED_ACTIONS} actions")
         numbers = range(1, self.levels + 1)
@@ -157,6 +174,13 @@ class Graded(ActionSet):
         return rows.view(*action.shape, -1)
 
 
+def _of_the_drive(name: str) -> property:
+    return property(
+        lambda graded: getattr(graded.actions, name),
+        lambda graded, value: setattr(graded.actions, name, value),
+    )
+
+
 class GradedDrive(Graded):
     """`Graded` levels of a `ContinuousDrive` with these settings, so that one can replace it.
 
@@ -168,7 +192,7 @@ class GradedDrive(Graded):
         levels: The number of values of each component, 2 or more.
     """
 
-    _read_only = ("actions",)
+    speed, torque, heading, target = map(_of_the_drive, ("speed", "torque", "heading", "target"))
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.actions.base import ActionSet
 from abprl.errors import BadValue
 from abprl.physics import noise
@@ -16,6 +17,12 @@ from abprl.view import View
 # A uniform law reaches this many standard deviations from its mean.
 REACH = math.sqrt(3)
 LARGEST_SPREAD = 0.57
+
+
+def _spread(key: str, value: float) -> float:
+    if checks.non_negative(key, value) > LARGEST_SPREAD:
+        raise BadValue(key, value, f"at most {LARGEST_SPREAD}: it is a share of the mean")
+    return float(value)
 
 
 class Imprecise(ActionSet):
@@ -37,6 +44,15 @@ class Imprecise(ActionSet):
         curvature: A steady anticlockwise turn per unit length swum, as of a circle swimmer.
     """
 
+    speed_spread = Setting(_spread)
+    diffusion_spread = Setting(_spread)
+    episode_speed_spread = Setting(_spread)
+    episode_diffusion_spread = Setting(_spread)
+    speed_noise = Setting(_spread)
+    torque_noise = Setting(_spread)
+    misses = Setting(checks.fraction)
+    curvature = Setting(checks.finite)
+
     def __init__(
         self,
         actions: ActionSet,
@@ -49,17 +65,20 @@ class Imprecise(ActionSet):
         misses: float = 0.0,
         curvature: float = 0.0,
     ) -> None:
-        self.actions, self.names, self.bounds = actions, actions.names, actions.bounds
-        self.speed_spread = _spread("speed_spread", speed_spread)
-        self.diffusion_spread = _spread("diffusion_spread", diffusion_spread)
-        self.episode_speed_spread = _spread("episode_speed_spread", episode_speed_spread)
-        self.episode_diffusion_spread = _spread(
-            "episode_diffusion_spread", episode_diffusion_spread
-        )
-        self.speed_noise = _spread("speed_noise", speed_noise)
-        self.torque_noise = _spread("torque_noise", torque_noise)
-        self.misses = checks.fraction("misses", misses)
-        self.curvature = checks.finite("curvature", curvature)
+        self.actions = actions
+        self.speed_spread = speed_spread
+        self.diffusion_spread = diffusion_spread
+        self.episode_speed_spread = episode_speed_spread
+        self.episode_diffusion_spread = episode_diffusion_spread
+        self.speed_noise = speed_noise
+        self.torque_noise = torque_noise
+        self.misses = misses
+        self.curvature = curvature
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
+        actions = self.actions
+        self.names, self.bounds = actions.names, actions.bounds
         self._find_limits()
         self.history, self.absolute = actions.history, actions.absolute
         # These are drawn at each decision, so quicker decisions average them away.
@@ -107,12 +126,6 @@ class Imprecise(ActionSet):
         factor = _lasting(view, "diffusion", self.diffusion_spread, self.episode_diffusion_spread)
         both = torch.stack((factor, factor), dim=-1)
         return both if own is None else both * own
-
-
-def _spread(key: str, value: float) -> float:
-    if checks.non_negative(key, value) > LARGEST_SPREAD:
-        raise BadValue(key, value, f"at most {LARGEST_SPREAD}: it is a share of the mean")
-    return float(value)
 
 
 def _largest(*spreads: float) -> float:

@@ -5,8 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl.actions.base import ActionSet
+from abprl.actions._tabled import SetSpeedAndTorque, Table
 from abprl.errors import BadValue
 from abprl.view import View
 
@@ -14,7 +13,7 @@ from abprl.view import View
 COMPASS = ("up", "up_left", "left", "down_left", "down", "down_right", "right", "up_right")
 
 
-class RunAndTumble(ActionSet):
+class RunAndTumble(SetSpeedAndTorque):
     """Swim straight, or stop and turn for one interval at a rate drawn evenly from ±`torque`.
 
     A tumble forgets the heading entirely when `torque` times the interval is π.
@@ -27,15 +26,17 @@ class RunAndTumble(ActionSet):
     depends_on = ("interval",)
 
     def __init__(self, speed: float = 20.0, torque: float = 20.944) -> None:
-        speed, torque = checks.non_negative("speed", speed), checks.non_negative("torque", torque)
-        super().__init__({"run": (speed, 0), "tumble": (0, torque)})
+        super().__init__(speed, torque)
+
+    def _moves(self) -> Table:
+        return {"run": (self.speed, 0), "tumble": (0, self.torque)}
 
     def drive(self, action: Tensor, view: View) -> tuple[Tensor, Tensor]:
         speed, torque = super().drive(action, view)
         return speed, torque * (2 * view.uniform("tumble") - 1)
 
 
-class Compass(ActionSet):
+class Compass(SetSpeedAndTorque):
     """Always swim, and turn towards one of 2, 4 or 8 `directions`, of which `up` is the cue.
 
     The heading relaxes as dθ/dt = `torque` sin(goal - θ), like a bottom-heavy swimmer's. A torque
@@ -47,11 +48,16 @@ class Compass(ActionSet):
         directions: The number of evenly spaced goals.
     """
 
+    _fixed_settings = ("directions",)
+
     def __init__(self, speed: float = 20.0, torque: float = 13.3, directions: int = 4) -> None:
-        speed, torque = checks.non_negative("speed", speed), checks.non_negative("torque", torque)
         if directions not in (2, 4, 8):
             raise BadValue("directions", directions, "2, 4 or 8")
-        super().__init__(dict.fromkeys(COMPASS[:: 8 // int(directions)], (speed, torque)))
+        self.directions = directions
+        super().__init__(speed, torque)
+
+    def _moves(self) -> Table:
+        return dict.fromkeys(COMPASS[:: 8 // int(self.directions)], (self.speed, self.torque))
 
     def drive(self, action: Tensor, view: View) -> tuple[Tensor, Tensor]:
         speed, torque = super().drive(action, view)
@@ -61,7 +67,7 @@ class Compass(ActionSet):
         return speed, turn / view.interval
 
 
-class Turning(ActionSet):
+class Turning(SetSpeedAndTorque):
     """Always swim at `speed`, and turn right or left at the rate `torque` or keep straight.
 
     Args:
@@ -69,8 +75,10 @@ class Turning(ActionSet):
         torque: The turning rate, in radians per unit of time.
     """
 
-    def __init__(self, speed: float = 20.0, torque: float = 13.3) -> None:
-        speed, torque = checks.non_negative("speed", speed), checks.non_negative("torque", torque)
-        super().__init__(
-            {"turn_right": (speed, -torque), "straight": (speed, 0), "turn_left": (speed, torque)}
-        )
+    def _moves(self) -> Table:
+        speed, torque = self.speed, self.torque
+        return {
+            "turn_right": (speed, -torque),
+            "straight": (speed, 0),
+            "turn_left": (speed, torque),
+        }

@@ -1,10 +1,9 @@
 """The four commands that laser-steered colloids are usually given."""
 
-from abprl import checks
-from abprl.actions.base import ActionSet
+from abprl.actions._tabled import SetSpeedAndTorque, Table
 
 
-class SwimOrSpin(ActionSet):
+class SwimOrSpin(SetSpeedAndTorque):
     """Stay passive, swim straight at `speed`, or turn on the spot at the rate `torque`.
 
     Args:
@@ -12,13 +11,11 @@ class SwimOrSpin(ActionSet):
         torque: The turning rate, in radians per unit of time.
     """
 
-    def __init__(self, speed: float = 20.0, torque: float = 13.3) -> None:
-        speed, torque = checks.non_negative("speed", speed), checks.non_negative("torque", torque)
-        super().__init__(
-            {
-                "passive": (0, 0),
-                "active": (speed, 0),
-                "spin_left": (0, torque),
-                "spin_right": (0, -torque),
-            }
-        )
+    def _moves(self) -> Table:
+        speed, torque = self.speed, self.torque
+        return {
+            "passive": (0, 0),
+            "active": (speed, 0),
+            "spin_left": (0, torque),
+            "spin_right": (0, -torque),
+        }

@@ -1,21 +1,20 @@
 """Swimming at set speeds and turning at set rates."""
 
-from abprl import checks
-from abprl.actions.base import ActionSet
+from abprl.actions._tabled import SetSpeed, SetSpeedAndTorque, Table
 
 
-class Motility(ActionSet):
+class Motility(SetSpeed):
     """Diffuse passively, or swim straight at `speed`.
 
     Args:
         speed: The swimming speed, in lengths per unit of time.
     """
 
-    def __init__(self, speed: float = 20.0) -> None:
-        super().__init__({"passive": (0, 0), "active": (checks.non_negative("speed", speed), 0)})
+    def _moves(self) -> Table:
+        return {"passive": (0, 0), "active": (self.speed, 0)}
 
 
-class Steering(ActionSet):
+class Steering(SetSpeedAndTorque):
     """Always swim at `speed`, and turn right (clockwise) or left at the rate `torque`.
 
     Args:
@@ -23,12 +22,12 @@ class Steering(ActionSet):
         torque: The turning rate, in radians per unit of time.
     """
 
-    def __init__(self, speed: float = 20.0, torque: float = 13.3) -> None:
-        speed, torque = checks.non_negative("speed", speed), checks.non_negative("torque", torque)
-        super().__init__({"turn_right": (speed, -torque), "turn_left": (speed, torque)})
+    def _moves(self) -> Table:
+        speed, torque = self.speed, self.torque
+        return {"turn_right": (speed, -torque), "turn_left": (speed, torque)}
 
 
-class SpeedAndTurning(ActionSet):
+class SpeedAndTurning(SetSpeedAndTorque):
     """Swim at `speed` or stay passive, and with either turn right, left or not at all.
 
     Args:
@@ -36,15 +35,13 @@ class SpeedAndTurning(ActionSet):
         torque: The turning rate, in radians per unit of time.
     """
 
-    def __init__(self, speed: float = 20.0, torque: float = 13.3) -> None:
-        speed, torque = checks.non_negative("speed", speed), checks.non_negative("torque", torque)
-        super().__init__(
-            {
-                "passive": (0, 0),
-                "active": (speed, 0),
-                "turn_right": (speed, -torque),
-                "turn_left": (speed, torque),
-                "spin_right": (0, -torque),
-                "spin_left": (0, torque),
-            }
-        )
+    def _moves(self) -> Table:
+        speed, torque = self.speed, self.torque
+        return {
+            "passive": (0, 0),
+            "active": (speed, 0),
+            "turn_right": (speed, -torque),
+            "turn_left": (speed, torque),
+            "spin_right": (0, -torque),
+            "spin_left": (0, torque),
+        }

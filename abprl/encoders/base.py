@@ -34,5 +34,5 @@ class Encoder(Part, ABC):
         seen = self.observe(view)
         return one_hot(seen, len(self.states)).float() if self.states else seen
 
-    def _fixed_names(self) -> tuple[str, ...]:
-        return (*self.states, *self.features)
+    def _known_sizes(self) -> tuple[int, int]:
+        return len(self.states), len(self.features)

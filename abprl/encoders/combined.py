@@ -2,6 +2,7 @@
 
 from itertools import product
 from math import prod
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -22,9 +23,18 @@ class Combined(Encoder):
         **parts: The encoders. A keyword goes in front of the names of its encoder's features.
     """
 
-    _read_only = ("parts",)
-
     def __init__(self, **parts: Encoder) -> None:
+        self._by_name = parts
+        self._follow_settings()
+
+    def _change_setting(self, name: str, value: Any) -> None:
+        if name in self._by_name:
+            self._by_name = self._by_name | {name: value}
+            vars(self)[name] = value  # The constructor keeps no attribute of that name.
+        super()._change_setting(name, value)
+
+    def _follow_settings(self) -> None:
+        parts = self._by_name
         if not parts:
             raise SettingError("Combined needs one or more encoders.")
         for name, part in parts.items():

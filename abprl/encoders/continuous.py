@@ -1,6 +1,7 @@
 """Senses as real numbers, for learners with a network."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import torch
 from torch import Tensor
@@ -35,6 +36,11 @@ class Continuous(Encoder):
     """
 
     def __init__(self, target: str = "gradient", senses: Sequence[str] | None = None) -> None:
+        self.target, self.senses = target, cast(Sequence[str], senses)
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
+        target, senses = self.target, self.senses
         if not isinstance(target, str):
             raise BadValue("target", target, "gradient, cue or the name of a kind")
         if senses is None:
@@ -44,7 +50,6 @@ class Continuous(Encoder):
         self.senses = tuple(dict.fromkeys(checks.choice("senses", one, FEATURES) for one in senses))
         if "distance" in self.senses and target in USUAL_SENSES:
             raise BadValue("target", target, "a kind, such as predator, to sense a distance")
-        self.target = target
         self.features = tuple(name for sense in self.senses for name in FEATURES[sense])
 
     def check(self, world: World, kind: str) -> None:

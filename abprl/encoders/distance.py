@@ -2,13 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.encoders.base import Encoder, require_room_for_states
 from abprl.physics.world import World
 from abprl.view import View
+
+
+def _even_width(box: float | Sequence[float], rings: int) -> float:
+    if isinstance(box, list | tuple):
+        return math.hypot(*checks.point("box", box)) / 2 / rings
+    return checks.positive("box", box) / math.sqrt(2) / rings
 
 
 class DistanceRings(Encoder):
@@ -26,6 +34,7 @@ class DistanceRings(Encoder):
     """
 
     depends_on = ("width",)
+    width = Setting(checks.positive)
 
     def __init__(
         self,
@@ -36,13 +45,17 @@ class DistanceRings(Encoder):
     ) -> None:
         rings = checks.count("rings", rings)
         require_room_for_states(rings)
-        if width is None and isinstance(box, list | tuple):
-            width = math.hypot(*checks.point("box", box)) / 2 / rings
-        elif width is None:
-            width = checks.positive("box", box) / math.sqrt(2) / rings
-        self.width = checks.positive("width", width)
+        self.box = box
+        self.width = _even_width(box, rings) if width is None else width
         self.target = target
         self.states = tuple(f"ring_{ring + 1}" for ring in range(rings))
+
+    def _change_setting(self, name: str, value: Any) -> None:
+        if name == "width" and value is None:
+            value = _even_width(self.box, len(self.states))
+        elif name == "box" and self._given_arguments.get("width") is None:
+            self.width = _even_width(value, len(self.states))
+        super()._change_setting(name, value)
 
     def check(self, world: World, kind: str) -> None:
         self.require_kind(self.target, world, kind)

@@ -3,6 +3,7 @@
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.encoders.base import Encoder
 from abprl.view import View
 
@@ -18,9 +19,11 @@ class GridCell(Encoder):
     """
 
     absolute = True
+    edge = Setting(checks.positive)
+    _fixed_settings = ("cells",)
 
     def __init__(self, edge: float, cells: int = 5) -> None:
-        self.edge, self.cells = checks.positive("edge", edge), checks.count("cells", cells)
+        self.edge, self.cells = edge, checks.count("cells", cells)
         numbers = range(1, self.cells + 1)
         self.states = tuple(f"x{column}_y{row}" for row in numbers for column in numbers)
 

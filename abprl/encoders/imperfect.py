@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.encoders.base import Encoder
 from abprl.errors import BadValue, SettingError
 from abprl.physics import geometry, noise
@@ -36,6 +37,12 @@ class Imperfect(Encoder):
         angle_noise: That of their measured angles, in radians.
     """
 
+    noise = Setting(checks.non_negative)
+    delay = Setting(partial(checks.count, minimum=0))
+    lag = Setting(checks.non_negative)
+    position_noise = Setting(checks.non_negative)
+    angle_noise = Setting(checks.non_negative)
+
     def __init__(
         self,
         encoder: Encoder,
@@ -46,13 +53,17 @@ class Imperfect(Encoder):
         angle_noise: float = 0.0,
     ) -> None:
         self.encoder = encoder
-        self.noise = checks.non_negative("noise", noise)
-        self.delay = checks.count("delay", delay, minimum=0)
-        self.lag = checks.non_negative("lag", lag)
+        self.noise = noise
+        self.delay = delay
+        self.lag = lag
+        self.position_noise = position_noise
+        self.angle_noise = angle_noise
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
         if self.lag >= 1:
-            raise BadValue("lag", lag, "below 1: whole decisions belong in the delay")
-        self.position_noise = checks.non_negative("position_noise", position_noise)
-        self.angle_noise = checks.non_negative("angle_noise", angle_noise)
+            raise BadValue("lag", self.lag, "below 1: whole decisions belong in the delay")
+        encoder = self.encoder
         self.states, self.features = encoder.states, encoder.features
         self.history = encoder.history + self.delay + bool(self.lag)
         self.absolute = encoder.absolute

@@ -4,11 +4,13 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.encoders.base import Encoder
 from abprl.errors import BadValue, SettingError
 from abprl.physics.interactions import sample
@@ -37,6 +39,10 @@ class Thresholds:
         return torch.bucketize(value.contiguous(), self._edges.to(value.device))
 
 
+def _as_thresholds(key: str, values: Sequence[float] | Thresholds) -> Thresholds:
+    return values if isinstance(values, Thresholds) else Thresholds(values)
+
+
 class Levels(Encoder):
     """The level of `quantity`, from `level_1` (lowest) up.
 
@@ -44,9 +50,14 @@ class Levels(Encoder):
         thresholds: The rising values between the levels, in the quantity's units.
     """
 
+    thresholds = Setting(_as_thresholds)
+
     def __init__(self, thresholds: Sequence[float]) -> None:
-        self.thresholds = Thresholds(thresholds)
+        self.thresholds = thresholds
         self.states = self.thresholds.names
+
+    def _known_sizes(self) -> tuple[int, int]:
+        return len(self.thresholds.names), 0
 
     @abstractmethod
     def quantity(self, view: View) -> Tensor:
@@ -87,11 +98,17 @@ class Vorticity(Levels):
     """
 
     absolute = True
+    threshold = Setting(lambda key, value: checks.fraction(key, checks.positive(key, value)))
 
     def __init__(self, threshold: float = 1 / 3) -> None:
-        threshold = checks.fraction("threshold", checks.positive("threshold", threshold))
-        super().__init__([-threshold, threshold])
+        self.threshold = threshold
+        super().__init__([-self.threshold, self.threshold])
         self.states = ("clockwise", "calm", "anticlockwise")
+
+    def _change_setting(self, name: str, value: Any) -> None:
+        super()._change_setting(name, value)
+        if name == "threshold":
+            self.thresholds = [-self.threshold, self.threshold]
 
     def check(self, world: World, kind: str) -> None:
         self.require_flow(world, kind)

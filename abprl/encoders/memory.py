@@ -33,6 +33,8 @@ class Memory(Encoder):
         action_set: The kind's action set, which is needed for `actions` above 0.
     """
 
+    _fixed_settings = ("observations", "actions")
+
     def __init__(
         self,
         encoder: Encoder,
@@ -40,14 +42,18 @@ class Memory(Encoder):
         actions: int = 0,
         action_set: ActionSet | None = None,
     ) -> None:
-        if not isinstance(encoder, Encoder):
-            raise BadValue("encoder", encoder, "an encoder")
-        self.encoder = encoder
+        self.encoder, self.action_set = encoder, action_set
         self.observations = checks.count("observations", observations)
         self.actions = checks.count("actions", actions, minimum=0)
         for key, count in (("observations", self.observations), ("actions", self.actions)):
             if count > MOST_REMEMBERED:
                 raise BadValue(key, count, f"at most {MOST_REMEMBERED}")
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
+        encoder, action_set = self.encoder, self.action_set
+        if not isinstance(encoder, Encoder):
+            raise BadValue("encoder", encoder, "an encoder")
         if self.actions and not isinstance(action_set, ActionSet):
             raise BadValue("action_set", action_set, "the kind's action set, to remember actions")
         self.action_set = action_set if self.actions else None

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from abprl import checks, inputs
-from abprl.assignment import Guarded
 from abprl.config.build import Settings, build_env, build_learners, deciding_kinds
 from abprl.config.limits import check_size
 from abprl.config.parts import find_class
@@ -30,7 +29,7 @@ def checked_render_mode(mode: str | None) -> str | None:
     return None if mode is None else checks.choice("render_mode", mode, RENDERING["render_modes"])
 
 
-class Episodes(Guarded):
+class Episodes:
     """`env`, whose kinds either follow a `scripted` policy or are `controlled` from outside.
 
     Arrays are keyed by controlled kind and shaped [replicas * particles, ...], box after box.
@@ -41,8 +40,6 @@ class Episodes(Guarded):
         scripted: The policies of the kinds that are not controlled, by kind.
         decisions: The time limit of an episode.
     """
-
-    _read_only = ("controlled",)
 
     def __init__(
         self, env: Env, scripted: Mapping[str, Policy] | None = None, decisions: int = 20

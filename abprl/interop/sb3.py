@@ -7,7 +7,6 @@ import numpy as np
 from gymnasium import Wrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from abprl.assignment import RefusedAssignment
 from abprl.interop.vector import VectorParticles
 
 
@@ -67,11 +66,6 @@ class StableBaselinesParticles(VecEnv):
         return [getattr(self.vector, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if not hasattr(self.vector, attr_name):
-            raise RefusedAssignment(
-                f"The vector environment has no attribute {attr_name!r}, so nothing would read it."
-                " Its parts are in vector.episodes.env.agents."
-            )
         setattr(self.vector, attr_name, value)
 
     def env_method(

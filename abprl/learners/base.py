@@ -1,14 +1,13 @@
 from abc import ABC, abstractmethod
 from functools import cache
 from importlib import import_module
-from inspect import signature
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from abprl.assignment import Guarded
+from abprl._settings import Adjustable
 from abprl.errors import SettingError
 from abprl.physics.noise import derive_seed
 from abprl.policies import Policy
@@ -72,7 +71,7 @@ class Transition(_Columns):
         return active_rows(values, self.active, axes=2)
 
 
-class Learner(Guarded, ABC):
+class Learner(Adjustable, ABC):
     """Chooses actions while training and learns from what follows.
 
     The loop calls `begin_episode`, then `act` and `learn` once a decision, then `end_episode`.
@@ -92,7 +91,6 @@ class Learner(Guarded, ABC):
     learns = True
     handles_endings = False
     handles_continuous_actions = False
-    _read_only: tuple[str, ...] = ("problem", "episode")
 
     def __init__(self, problem: Problem) -> None:
         name = type(self).__name__
@@ -158,18 +156,6 @@ class Learner(Guarded, ABC):
             return torch.from_numpy(chosen)
         pick = (draw * stretch).long().to(greedy.device)
         return torch.where(pick < choices, pick, greedy)
-
-    def _assign_from_outside(self, name: str, value: Any) -> None:
-        cls = type(self)
-        is_built_in = cls.__module__.startswith("abprl.") and self.learns
-        if (
-            is_built_in
-            and name != "problem"
-            and name in vars(self).keys() & signature(cls).parameters
-        ):
-            # The constructor knows which values are allowed.
-            value = getattr(cls(self.problem, **{name: value}), name)
-        super()._assign_from_outside(name, value)
 
     def require_states(self) -> None:
         if not self.problem.states:

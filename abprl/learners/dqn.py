@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import mse_loss
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.learners.base import Problem, Transition
 from abprl.learners.neural import NeuralLearner, pick
 from abprl.learners.replay import ReplayBuffer
@@ -53,6 +54,12 @@ class DQN(NeuralLearner):
     """
 
     handles_endings = True
+    discount = Setting(checks.fraction)
+    exploration_decay = Setting(checks.fraction)
+    exploration_floor = Setting(checks.fraction)
+    batch = Setting(checks.count)
+    updates = Setting(checks.count)
+    target_period = Setting(checks.count)
 
     def __init__(
         self,
@@ -69,13 +76,13 @@ class DQN(NeuralLearner):
         target_period: int = 20,
     ) -> None:
         super().__init__(problem, [len(problem.actions)], hidden, learning_rate, rate_scale)
-        self.discount = checks.fraction("discount", discount)
-        self.exploration_decay = checks.fraction("exploration_decay", exploration_decay)
-        self.exploration_floor = checks.fraction("exploration_floor", exploration_floor)
-        self.batch = checks.count("batch", batch)
+        self.discount = discount
+        self.exploration_decay = exploration_decay
+        self.exploration_floor = exploration_floor
+        self.batch = batch
         self.require_room_for(self.batch, f"learner.batch={self.batch}")
-        self.updates = checks.count("updates", updates)
-        self.target_period = checks.count("target_period", target_period)
+        self.updates = updates
+        self.target_period = target_period
         self.replay = ReplayBuffer(problem, checks.count("capacity", capacity))
         (self.online,) = self.networks
         self.target = [layer.detach().clone() for layer in self.online]
@@ -85,6 +92,10 @@ class DQN(NeuralLearner):
     @property
     def epsilon(self) -> float:
         return max(self.exploration_floor, self.exploration_decay**self.episode)
+
+    def _change_setting(self, name: str, value: Any) -> None:
+        super()._change_setting(name, value)
+        self.require_room_for(self.batch, f"learner.batch={self.batch}")
 
     def begin_episode(self, episode: int) -> None:
         super().begin_episode(episode)

@@ -1,6 +1,7 @@
 """Particles that follow a given policy, in the place of a learner."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from torch import Tensor
 
@@ -44,6 +45,12 @@ class Fixed(Learner):
 
     def policy(self) -> Policy:
         return self._policy
+
+    def _change_setting(self, name: str, value: Any) -> None:
+        if name == "policy" and (isinstance(value, Policy) or not callable(value)):
+            self._policy = scripted_policy(value, self.problem)  # `policy` itself is a method.
+        else:
+            super()._change_setting(name, value)
 
 
 class Scripted(Fixed):

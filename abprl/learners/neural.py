@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.errors import BadValue
 from abprl.learners.base import Learner, Problem
 from abprl.learners.moments import RunningMoments
@@ -47,8 +48,8 @@ class NeuralLearner(Learner):
         further_parameters: Tensors that are trained along with the networks.
     """
 
-    # The optimiser holds the tensors that these name.
-    _read_only = ("networks", "parameters", "online", "actor", "critic", "log_spread")
+    learning_rate = Setting(checks.positive, later=checks.non_negative)
+    rate_scale = Setting(checks.positive)
 
     def __init__(
         self,
@@ -68,8 +69,8 @@ class NeuralLearner(Learner):
         # Each weight comes with its gradient, Adam's two moments and a copy, of 4 bytes each.
         weights = len(outputs) * sum(inputs * width for inputs, width in pairwise(widths))
         require_memory(20 * weights, f"learner.hidden={list(hidden)}", problem.device)
-        self.learning_rate = checks.positive("learning_rate", learning_rate)
-        self.rate_scale = checks.positive("rate_scale", rate_scale)
+        self.learning_rate = learning_rate
+        self.rate_scale = rate_scale
         self.networks = [self._new_network([*widths, count]) for count in outputs]
         self.parameters = [layer for network in self.networks for layer in network]
         self.parameters += further_parameters

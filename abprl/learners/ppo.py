@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.nn.functional import mse_loss
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.errors import BadValue
 from abprl.learners.base import Problem, Transition, active_rows
 from abprl.learners.distributions import Categorical, Gaussian
@@ -43,6 +44,10 @@ def clipped_loss(ratio: Tensor, advantage: Tensor, clip: float) -> Tensor:
     return -torch.minimum(ratio * advantage, ratio.clamp(1 - clip, 1 + clip) * advantage).mean()
 
 
+def _any_size(key: str, value: float) -> float:
+    return value if value == math.inf else checks.non_negative(key, value)
+
+
 class PPO(NeuralLearner):
     """After each episode, makes `epochs` passes over its transitions in `minibatches` parts.
 
@@ -66,6 +71,12 @@ class PPO(NeuralLearner):
     """
 
     handles_endings = handles_continuous_actions = True
+    discount = Setting(checks.fraction)
+    gae_lambda = Setting(checks.fraction)
+    clip = Setting(checks.positive, later=_any_size)
+    entropy_bonus = Setting(checks.non_negative, later=checks.finite)
+    epochs = Setting(checks.count)
+    minibatches = Setting(checks.count)
 
     def __init__(
         self,
@@ -89,12 +100,12 @@ class PPO(NeuralLearner):
         further = [self.log_spread.requires_grad_()] if problem.bounds else []
         outputs = [len(problem.actions), 1]
         super().__init__(problem, outputs, hidden, learning_rate, rate_scale, further)
-        self.discount = checks.fraction("discount", discount)
-        self.gae_lambda = checks.fraction("gae_lambda", gae_lambda)
-        self.clip = checks.positive("clip", clip)
-        self.entropy_bonus = checks.non_negative("entropy_bonus", entropy_bonus)
-        self.epochs = checks.count("epochs", epochs)
-        self.minibatches = checks.count("minibatches", minibatches)
+        self.discount = discount
+        self.gae_lambda = gae_lambda
+        self.clip = clip
+        self.entropy_bonus = entropy_bonus
+        self.epochs = epochs
+        self.minibatches = minibatches
         rollout = problem.decisions * problem.replicas * problem.particles
         self.require_room_for(rollout, f"PPO on {rollout} transitions an episode")
         self.actor, self.critic = self.networks

@@ -1,6 +1,7 @@
 """Direct search among the deterministic policies of a discrete problem, one policy an episode."""
 
 import math
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import one_hot
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.learners.base import Learner, Problem, Transition
 from abprl.memory import require_memory
 from abprl.policies import TablePolicy
@@ -174,8 +176,7 @@ class Search(Learner):
     """
 
     handles_endings = True
-    # The search holds the generator that it was given.
-    _read_only = ("generator",)
+    objective = Setting(partial(checks.choice, options=("final", "mean")))
 
     def __init__(
         self,
@@ -188,7 +189,7 @@ class Search(Learner):
     ) -> None:
         super().__init__(problem)
         self.require_states()
-        self.objective = checks.choice("objective", objective, ("final", "mean"))
+        self.objective = objective
         population = checks.count("population", population, minimum=2)
         elite = max(1, round(checks.fraction("elite_share", elite_share) * population))
         step = checks.fraction("step", step)

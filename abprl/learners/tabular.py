@@ -1,5 +1,6 @@
 """Q-learning or SARSA in a table. The defaults are the paper's recipe."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.learners.base import Learner, Problem, Transition, compiled_loops
 from abprl.memory import require_memory
 from abprl.policies import TablePolicy
@@ -96,7 +98,10 @@ class Tabular(Learner):
     """
 
     handles_endings = True
-    _read_only = ("shared",)
+    discount = Setting(checks.fraction)
+    exploration_decay = Setting(checks.fraction)
+    rate_scale = Setting(checks.positive)
+    update = Setting(partial(checks.choice, options=UPDATES))
 
     def __init__(
         self,
@@ -111,10 +116,10 @@ class Tabular(Learner):
     ) -> None:
         super().__init__(problem)
         self.require_states()
-        self.discount = checks.fraction("discount", discount)
-        self.exploration_decay = checks.fraction("exploration_decay", exploration_decay)
-        self.rate_scale = checks.positive("rate_scale", rate_scale)
-        self.update = checks.choice("update", update, UPDATES)
+        self.discount = discount
+        self.exploration_decay = exploration_decay
+        self.rate_scale = rate_scale
+        self.update = update
         self.sarsa = checks.choice("rule", rule, ("q_learning", "sarsa")) == "sarsa"
         self.shared = checks.choice("tables", tables, ("shared", "per_particle")) == "shared"
         owners = 1 if self.shared else problem.particles

@@ -25,10 +25,14 @@ class Team(Reward):
     """
 
     def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
+        objective = self.objective
         if not isinstance(objective, Objective):
             raise BadValue("objective", objective, "an abprl.swarm.Objective, such as Rotation")
-        self.objective, self.history = objective, max(1, objective.history)
-        self.dimension = objective.dimension
+        self.history, self.dimension = max(1, objective.history), objective.dimension
 
     def check(self, world: World, kind: str) -> None:
         self.objective.check(world, kind)
@@ -51,10 +55,11 @@ class Share(Team):
 
     objective: BodyObjective
 
-    def __init__(self, objective: BodyObjective) -> None:
+    def _follow_settings(self) -> None:
+        objective = self.objective
         if not isinstance(objective, BodyObjective):
             raise BadValue("objective", objective, "a BodyObjective, such as Rotation or Approach")
-        super().__init__(objective)
+        super()._follow_settings()
 
     def check(self, world: World, kind: str) -> None:
         super().check(world, kind)

@@ -3,6 +3,7 @@
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.measures import Measure
 from abprl.physics.geometry import length
 from abprl.physics.rigid_motion import Bodies
@@ -20,10 +21,15 @@ class AngularSpeed(Measure):
     """
 
     dimension = (0, -1)
+    decisions = Setting(checks.count)
 
     def __init__(self, body: str, decisions: int = 1) -> None:
         self.body = bodies.kind_name("body", body)
-        self.history = self.decisions = checks.count("decisions", decisions)
+        self.decisions = decisions
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
+        self.history = self.decisions
 
     def check(self, world: World, kind: str) -> None:
         bodies.require_body(self, self.body, world)

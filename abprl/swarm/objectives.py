@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.errors import BadValue, SettingError
 from abprl.measures import Measure
 from abprl.physics.geometry import length
@@ -54,10 +55,11 @@ class Rotation(BodyObjective):
     """
 
     dimension = (0, -1)
+    clockwise = Setting(checks.flag)
 
     def __init__(self, body: str, clockwise: bool = False) -> None:
         super().__init__(body)
-        self.clockwise = checks.flag("clockwise", clockwise)
+        self.clockwise = clockwise
 
     def __call__(self, view: View) -> Tensor:
         return bodies.last_turn(view, self.body).mean(1) * self._per_radian(view)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.errors import BadValue
 from abprl.physics.geometry import length, rotated, to_body_frame, wrap
 from abprl.policies import Policy, Rule
@@ -19,14 +20,21 @@ from abprl.view import View
 TURNS = ("turn_right", "straight", "turn_left")
 
 
+def _with_turns(key: str, actions: Sequence[str]) -> tuple[str, ...]:
+    if not set(TURNS) <= set(actions):
+        raise BadValue(key, list(actions), f"names that include {', '.join(TURNS)}")
+    return tuple(actions)
+
+
 class _Steered(Rule, ABC):
     """Turns towards the `wanted` heading unless it is within `tolerance` radians of it."""
 
+    actions = Setting(_with_turns)
+    tolerance = Setting(checks.non_negative)
+
     def __init__(self, body: str, tolerance: float, actions: Sequence[str]) -> None:
-        if not set(TURNS) <= set(actions):
-            raise BadValue("actions", list(actions), f"names that include {', '.join(TURNS)}")
-        self.actions, self.body = tuple(actions), bodies.kind_name("body", body)
-        self.tolerance = checks.non_negative("tolerance", tolerance)
+        self.actions, self.body = actions, bodies.kind_name("body", body)
+        self.tolerance = tolerance
 
     @abstractmethod
     def wanted(self, view: View) -> Tensor:
@@ -60,6 +68,13 @@ class TurnRod(_Steered):
         actions: The names of the actions, which include those of `Turning`.
     """
 
+    spot = Setting(checks.finite)
+    depth = Setting(checks.finite)
+    inner = Setting(checks.finite)
+    clearance = Setting(checks.finite)
+    shortcut = Setting(checks.finite)
+    berth = Setting(checks.finite)
+
     def __init__(
         self,
         body: str = "rod",
@@ -73,10 +88,10 @@ class TurnRod(_Steered):
         actions: Sequence[str] = TURNS,
     ) -> None:
         super().__init__(body, tolerance, actions)
-        self.spot, self.depth = checks.finite("spot", spot), checks.finite("depth", depth)
-        self.inner, self.berth = checks.finite("inner", inner), checks.finite("berth", berth)
-        self.clearance = checks.finite("clearance", clearance)
-        self.shortcut = checks.finite("shortcut", shortcut)
+        self.spot, self.depth = spot, depth
+        self.inner, self.berth = inner, berth
+        self.clearance = clearance
+        self.shortcut = shortcut
 
     def wanted(self, view: View) -> Tensor:
         pose, own = view.pose(self.body), bodies.nearest_body(view, self.body)
@@ -106,6 +121,10 @@ class PushCargo(_Steered):
         actions: The names of the actions, which include those of `Turning`.
     """
 
+    arc = Setting(checks.positive)
+    focus = Setting(checks.finite)
+    clearance = Setting(checks.finite)
+
     def __init__(
         self,
         body: str = "cargo",
@@ -117,9 +136,9 @@ class PushCargo(_Steered):
         actions: Sequence[str] = TURNS,
     ) -> None:
         super().__init__(body, tolerance, actions)
-        self.target, self.arc = bodies.kind_name("target", target), checks.positive("arc", arc)
-        self.focus = checks.finite("focus", focus)
-        self.clearance = checks.finite("clearance", clearance)
+        self.target, self.arc = bodies.kind_name("target", target), arc
+        self.focus = focus
+        self.clearance = clearance
 
     def wanted(self, view: View) -> Tensor:
         pose, own = view.pose(self.body), bodies.nearest_body(view, self.body)

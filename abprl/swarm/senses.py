@@ -68,6 +68,8 @@ class TargetSense(Encoder):
         distance: Whether |g| is a feature too.
     """
 
+    _fixed_settings = ("distance",)
+
     def __init__(self, body: str, target: str = "target", distance: bool = False) -> None:
         self.body, self.target = bodies.kind_name("body", body), bodies.kind_name("target", target)
         self.distance = checks.flag("distance", distance)

@@ -1,21 +1,49 @@
-"""Whatever is assigned or handed to an environment between steps takes effect or raises."""
+"""A setting or a state that is changed between steps takes effect or raises."""
 
 import copy
 import inspect
 import math
 import pickle
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pytest
 import torch
 
-from abprl import ActionSet, Agent, Env, Kind, Reward, Trainer, World
-from abprl.actions import Compass, Motility, Steering
-from abprl.encoders import Blind, Combined, DistanceRings, GridCell, Imperfect, Sectors, Side
+from abprl import ActionSet, Agent, Encoder, Env, Kind, Reward, Trainer, World
+from abprl.actions import (
+    Compass,
+    ContinuousDrive,
+    Graded,
+    GradedDrive,
+    Imprecise,
+    Motility,
+    RunAndTumble,
+    SpeedAndTurning,
+    Steering,
+    SwimOrSpin,
+    Turning,
+)
+from abprl.encoders import (
+    Blind,
+    Combined,
+    ConcentrationLevels,
+    Continuous,
+    DistanceRings,
+    GridCell,
+    Imperfect,
+    Memory,
+    Sectors,
+    Side,
+    Vorticity,
+)
 from abprl.errors import AbprlError, SettingError, SimulationError
-from abprl.learners import Search, Tabular
-from abprl.rewards import Climb, SquaredDistance
+from abprl.learners import PPO, Scripted, Search, Tabular
+from abprl.policies import Rule
+from abprl.rewards import Captures, Climb, SquaredDistance
+from abprl.swarm import AngularSpeed, Approach, Rotation, Share, TurnRod
+from abprl.training import problem_for
 
 STILL = {"diffusion": 0, "rotational_diffusion": 0}
 
@@ -99,21 +127,15 @@ def test_new_replicas_hold_from_the_next_reset():
 @pytest.mark.parametrize(
     ("owner", "name", "value", "named"),
     [
-        ("actions", "sped", 5, "did you mean speed"),
         ("actions", "speed", -1, "0 or more"),
-        ("actions", "top_speed", 5, "follows from"),
-        ("encoder", "sectors", 8, "names"),
-        ("env", "box", 30, "no such setting"),
+        ("encoder", "sectors", 8, "only the constructor"),
         ("env", "threads", 2, "only the constructor"),
         ("env", "backend", "cpu", "only the constructor"),
-        ("env", "device", "cuda", "fixed"),
+        ("env", "device", "abacus", "cpu, cuda"),
         ("env", "interval", 0.5, "whole number"),
-        ("trainer", "episodes", 5, "no such setting"),
         ("trainer", "decisions", 0, "whole number"),
         ("learner", "rule", "sarsa", "only the constructor"),
         ("learner", "discount", 7, "from 0 to 1"),
-        ("learner", "episode", 7, "fixed"),
-        ("learner", "policy", ["active"], "only the constructor"),
     ],
 )
 def test_an_assignment_that_cannot_take_effect_raises_and_changes_nothing(
@@ -179,6 +201,135 @@ def test_users_classes_assign_as_they_always_could():
     assert list(inspect.signature(Side).parameters) == ["target"]
     with pytest.raises(TypeError):
         Blind(1)
+
+
+class Lagging(Encoder):
+    states = ("further", "closer")
+
+    def __init__(self, lag=1):
+        self.history = lag
+
+    def observe(self, view):
+        return (view.distance_to("b") < view.earlier(self.history).distance_to("b")).long()
+
+
+@pytest.mark.parametrize("name", ["lag", "history"])
+def test_a_users_part_looks_further_back_when_told_to(name):
+    changed, made = make_env(encoder=Lagging(1)), make_env(encoder=Lagging(3))
+    setattr(changed.agents["a"].encoder, name, 3)
+    for _ in range(4):
+        swim(changed), swim(made)
+    assert changed.view().earlier(3).state.step[0] == made.view().earlier(3).state.step[0] == 5
+
+
+def test_what_a_subclass_assigns_in_its_constructor_is_no_change():
+    class Doubled(Steering):
+        def __init__(self, speed):
+            super().__init__(2 * speed)
+            self.speed = speed
+
+    class Wide(PPO):
+        def __init__(self, problem, hidden):
+            super().__init__(problem, hidden=[hidden])
+            self.hidden = hidden
+
+    actions = Doubled(1.0)
+    assert actions.top_speed == 2
+    actions.speed = 3.0
+    assert actions.top_speed == 6
+    learner = Wide(problem_for(make_env(), "a", 2), 4)
+    learner.hidden = "mine"
+    assert learner.hidden == "mine"
+
+
+def test_a_rule_is_stored_with_its_present_arguments():
+    @dataclass
+    class Flee(Rule):
+        within: float = 1.0
+
+        def __call__(self, observation, view):
+            return observation
+
+    flee, turn = Flee(2.0), TurnRod("stick", depth=1.0)
+    flee.within, turn.spot = 3.0, 0.5
+    assert flee.arguments() == {"within": 3.0}
+    assert turn.arguments() == {"body": "stick", "depth": 1.0, "spot": 0.5}
+
+
+def contents(value):
+    """All that a part holds, apart from the record of its arguments."""
+    if isinstance(value, torch.Tensor):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [contents(one) for one in value]
+    if isinstance(value, dict):
+        return {key: contents(one) for key, one in value.items() if key != "_given_arguments"}
+    return [type(value), contents(vars(value))] if hasattr(value, "__dict__") else value
+
+
+HEADING = {"torque": 2.0, "heading": (-1, 1)}
+
+
+@pytest.mark.parametrize(
+    ("make", "name", "value", "bad"),
+    [
+        *[
+            (cls, name, 3.0, -1)
+            for cls in (Steering, SpeedAndTurning, RunAndTumble, Compass, Turning, SwimOrSpin)
+            for name in ("speed", "torque")
+        ],
+        (ContinuousDrive, "torque", (-1, 2), 3.0),
+        (partial(ContinuousDrive, **HEADING), "heading", (-2, 2), None),
+        (GradedDrive, "speed", 3.0, (0, 3)),
+        (partial(Graded, actions=ContinuousDrive()), "actions", ContinuousDrive(3.0), Motility()),
+        (partial(Imprecise, actions=Motility()), "speed_noise", 0.2, 0.9),
+        (partial(Imprecise, actions=Motility()), "actions", Steering(3.0), Turning()),
+        (DistanceRings, "box", 30.0, -1),
+        (DistanceRings, "width", 2.0, 0),
+        (partial(DistanceRings, width=2.0), "width", None, 0),
+        (partial(GridCell, edge=5.0), "edge", 9.0, "wide"),
+        (partial(Continuous, senses=["distance"], target="b"), "senses", ["concentration"], None),
+        (partial(ConcentrationLevels, thresholds=[1]), "thresholds", [2], [1, 2]),
+        (Vorticity, "threshold", 0.5, 2),
+        (partial(Imperfect, encoder=Side()), "lag", 0.5, 1),
+        (partial(Imperfect, encoder=Side()), "encoder", Lagging(2), Blind()),
+        (partial(Memory, encoder=Side()), "encoder", Lagging(2), Blind()),
+        (Captures, "value", -2, math.nan),
+        (partial(Share, objective=Rotation("rod")), "objective", Approach("rod"), Climb()),
+        (partial(AngularSpeed, "rod"), "decisions", 3, 0),
+    ],
+)
+def test_a_changed_part_is_like_a_new_one(make, name, value, bad):
+    part = make()
+    with pytest.raises(SettingError):
+        setattr(part, name, bad)
+    assert contents(part) == contents(make())
+    setattr(part, name, value)
+    assert contents(part) == contents(make(**{name: value})) != contents(make())
+
+
+@pytest.mark.parametrize(
+    ("make", "name", "same", "other"),
+    [
+        (Sectors, "sectors", 4, 8),
+        (DistanceRings, "rings", 5, 6),
+        (Compass, "directions", 4, 8),
+        (GradedDrive, "levels", 5, 3),
+        (partial(GridCell, 5.0), "cells", 5, 3),
+        (partial(Memory, Side()), "observations", 2, 3),
+    ],
+)
+def test_the_number_of_states_or_actions_is_fixed(make, name, same, other):
+    part = make()
+    setattr(part, name, same)
+    with pytest.raises(SettingError, match="Make a new"):
+        setattr(part, name, other)
+
+
+def test_a_script_can_be_replaced():
+    trainer = Trainer(make_env(), {"a": partial(Scripted, policy=["passive"] * 2)}, 2)
+    trainer.learners["a"].policy = ["active"] * 2
+    assert trainer.run_episode()["action_share/active"] == 1
 
 
 @pytest.mark.parametrize(
