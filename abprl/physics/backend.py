@@ -1,5 +1,7 @@
 """The choice between backends."""
 
+from warnings import warn
+
 import torch
 
 from abprl import checks
@@ -34,6 +36,7 @@ def make_backend(
         world: What it simulates.
         name: "cpu" is compiled for CPUs, "triton" for GPUs, and "torch" is the plain definition.
             "auto" is "cpu" on a CPU. On a GPU it is "triton", if that agrees with "torch" there.
+            Only "torch" can call the methods of a subclass of `Surroundings`, so "auto" takes it.
         device: Where the state lives.
         threads: For "cpu"; None for every available core.
     """
@@ -45,6 +48,10 @@ def make_backend(
         require_kernels(device)
     if name == "triton" or (name, device.type) == ("auto", "cuda"):
         return GpuBackend(world, device, compares=name == "auto")
+    if name == "auto" and world.surroundings.replaced:
+        owner, own = type(world.surroundings).__name__, " and ".join(world.surroundings.replaced)
+        warn(f"The slower torch backend takes over, since {owner} has its own {own}.", stacklevel=1)
+        name = "torch"
     if name == "torch" or device.type != "cpu":
         return TorchBackend(world, device)
     from abprl.physics.cpu.backend import CpuBackend  # Numba is slow to load.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
+from warnings import warn
 
 from abprl import checks
 from abprl.errors import BadValue
@@ -18,8 +19,6 @@ SIMULATED = ("seed", "env", "sensing", "kinds", "measures", "encoder", "actions"
 # These reach no simulation, so they do not tell one point from another.
 NOT_SIMULATED = ("resume", "baseline", "train")
 ONE_CORE = {"backend": "auto", "device": "cpu", "threads": 1}
-# The reproduction sets these itself.
-OWN_SETTINGS = ("seed", "train.episodes", *ONE_CORE)
 
 
 class Options:
@@ -72,6 +71,7 @@ class Study:
         config = self._compose(
             [
                 f"task={task}",
+                f"seed={self.seed}",
                 f"env.integrator={integrator if is_prey else 'euler'}",
                 *options.get("overrides", override_list),
                 *overrides,
@@ -82,7 +82,8 @@ class Study:
         train = {key: config["train"][key] for key in ("decisions", "test_episodes")}
         config = _simulated(config) | {"train": train | {"episodes": self.episodes}}
         seeds = options.count("prey_seeds" if is_prey else "chemotaxis_seeds")
-        return [Training(config | {"seed": self.seed + index}) for index in range(seeds)]
+        first = checks.count("seed", config["seed"], minimum=0)
+        return [Training(config | {"seed": first + index}) for index in range(seeds)]
 
     def trained(self, task: str, overrides: Sequence[str] = ()) -> list[Result]:
         return [self.store.result(point) for point in self.trainings(task, overrides)]
@@ -114,8 +115,12 @@ class Study:
 def override_list(key: str, value: Any) -> list[str]:
     if not (isinstance(value, list) and all(isinstance(one, str) for one in value)):
         raise BadValue(key, value, "a list of quoted overrides, as in ['learner.discount=0.9']")
-    if taken := [one for one in value if one.partition("=")[0].lstrip("+~") in OWN_SETTINGS]:
-        raise BadValue(key, value, f"without {taken[0]}, which the reproduction sets itself")
+    for override in value:
+        name = override.partition("=")[0].lstrip("+~")
+        if name == "train.episodes":
+            raise BadValue(key, value, f"without {override}: set training.episodes instead")
+        if name in ONE_CORE:
+            warn(f"{key} has {override}, but each point runs on one CPU core.", stacklevel=1)
     return value
 
 

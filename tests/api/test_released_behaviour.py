@@ -1,15 +1,20 @@
 """What worked on the first release, and is not a matter of names alone."""
 
 import math
+import runpy
 
 import pytest
 import torch
+from manual.reader import ROOT
 
 from abprl import Agent, Env, Kind, Trainer, World
 from abprl.actions import Motility
+from abprl.config.compose import load_config
 from abprl.encoders import Combined, Facing, Side
 from abprl.interop.episodes import Episodes
 from abprl.learners import PPO, Tabular
+from abprl.physics.surroundings import Surroundings
+from abprl.reproduction.study import Study
 from abprl.rewards import Captures, SquaredDistance
 
 
@@ -89,3 +94,34 @@ def test_stable_baselines_sets_a_new_attribute():
     particles = sb3_env("evade_steering", ["env.particles=2", "backend=torch"])
     particles.set_attr("note", "x")
     assert particles.get_attr("note") == ["x", "x"]
+
+
+def test_a_subclass_of_surroundings_runs_on_the_default_backend():
+    class Wind(Surroundings):
+        def flow(self, position, box):
+            return torch.ones_like(position), 0 * position[..., 0]
+
+    still = Kind("a", 1, diffusion=0, rotational_diffusion=0)
+    world = World(9.0, [still], 0.01, surroundings=Wind(flow_speed=1.0))
+    with pytest.warns(UserWarning, match="torch backend takes over, since Wind has its own flow"):
+        env = Env(world, {"a": Agent(Side("cue"), Motility(0.0))}, interval=10)
+    env.step(env.reset())
+    assert env.state.travelled[0, 0].tolist() == pytest.approx([0.1, 0.1])
+
+
+def trained_seeds(*overrides):
+    settings = load_config(["seed=3", "training.prey_seeds=2", *overrides], "reproduce")
+    points = Study(settings, load_config, None).trainings("evade_steering")
+    return [point.config["seed"] for point in points]
+
+
+def test_the_reproduction_takes_a_seed_among_its_overrides():
+    assert trained_seeds() == [3, 4]
+    assert trained_seeds("training.overrides=['seed=7']") == [7, 8]
+    with pytest.warns(UserWarning, match="threads=2, but each point runs on one CPU core"):
+        assert trained_seeds("training.overrides=['threads=2']") == [3, 4]
+
+
+def test_the_examples_offer_an_interval_over_seeds():
+    interval = runpy.run_path(str(ROOT / "examples" / "seeds.py"))["interval"]
+    assert interval([1, 2, 3, 4, 5]) == "3.0 ± 2.0"

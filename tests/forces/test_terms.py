@@ -225,4 +225,4 @@ def test_a_subclass_of_surroundings_runs_on_torch_and_is_refused_elsewhere():
     world = World(9.0, [Kind("free", 1, **NO_NOISE)], 0.01, surroundings=Wind(flow_speed=1.0))
     assert Simulation(world, "torch").run(10).travelled[0, 0].tolist() == pytest.approx([0.1, 0.1])
     with pytest.raises(SettingError, match="Wind has its own flow"):
-        make_backend(world)
+        make_backend(world, "cpu")
