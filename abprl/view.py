@@ -56,7 +56,8 @@ class View:
     """What encoders, rewards, action sets and measures read.
 
     Tensors are [replicas, particles of this kind, ...]. Each is computed once a decision and
-    shared between the parts, so never change one in place.
+    shared between the parts, so never change one in place. In an `opaque` space, neighbours and
+    nearest particles are only those that no segment or obstacle hides.
 
     Attributes:
         state: All particles of all kinds.
@@ -78,6 +79,7 @@ class View:
         self.drew_noise = False
         self._effects: dict[str | None, Effects] = {}
         self._nearest: dict[str, Tensor] = {}
+        self._sightings: dict[str, tuple[Tensor, Tensor]] = {}
         self._neighbours: dict[tuple[str, float], Pairs] = {}
 
     @property
@@ -183,14 +185,29 @@ class View:
         return Bodies(self.world, kind).pose(self.state.position, self.state.angle)
 
     def to_nearest(self, kind: str) -> Tensor:
-        """The minimum-image vector to the nearest particle of `kind`, other than itself."""
+        """The minimum-image vector to the nearest particle of `kind`, other than itself.
+
+        It is zero for a particle that `sees` none.
+        """
         if kind not in self._nearest:
-            self._nearest[kind] = self._find_nearest(kind)
+            toward = self._find_nearest(kind)
+            if self.space.opaque:
+                toward = toward.where(self.sees(kind)[..., None], 0.0)
+            self._nearest[kind] = toward
         return self._nearest[kind]
 
     def distance_to(self, kind: str) -> Tensor:
-        """The length of `to_nearest`."""
-        return geometry.length(self.to_nearest(kind))
+        """The length of `to_nearest`, or `space.farthest` for a particle that `sees` none."""
+        distance = geometry.length(self.to_nearest(kind))
+        if not self.space.opaque:
+            return distance
+        return distance.where(self.sees(kind), self.space.farthest)
+
+    def sees(self, kind: str) -> Tensor:
+        """Whether each particle has one of `kind` in sight. Only an `opaque` space hides any."""
+        if not self.space.opaque:
+            return torch.ones_like(self.angle, dtype=torch.bool)
+        return self._sighting(kind)[1]
 
     def direction(self, target: str) -> Tensor:
         """A vector, of any length, along one of `part.DIRECTIONS` or to the nearest of a kind."""
@@ -204,7 +221,9 @@ class View:
 
     def body_direction(self, target: str) -> Tensor:
         """`direction` as its components (ahead, to the left) of each particle."""
-        return self.backend.in_body_frame(self.direction(target), self.state.angle, self.members)
+        turned = self.backend.in_body_frame(self.direction(target), self.state.angle, self.members)
+        # Turning a zero gives it signs, from which atan2 would make a bearing.
+        return turned + 0.0 if self.space.opaque else turned
 
     def neighbours(self, reach: float, kind: str | None = None) -> Pairs:
         """Each particle paired with every other of `kind` (None: its own) closer than `reach`.
@@ -216,8 +235,10 @@ class View:
         if key not in self._neighbours:
             pairs = self._find_neighbours(*key)
             if (gone := self._gone(key[0])) is not None:
-                kept = (~gone.flatten()[pairs.second]).nonzero()[:, 0]
-                pairs = Pairs(*(column[kept] for column in pairs))
+                pairs = _without(pairs, gone.flatten()[pairs.second])
+            if self.space.opaque:
+                origins = self.position.flatten(0, 1)[pairs.first]
+                pairs = _without(pairs, self.space.obstructs(origins, pairs.separation))
             self._neighbours[key] = pairs
         return self._neighbours[key]
 
@@ -261,25 +282,35 @@ class View:
         return None if gone is None else gone[:, self.world.slices[kind]]
 
     def _find_nearest(self, kind: str) -> Tensor:
-        is_single, theirs = self.world.kind(kind).count == 1, self.world.slices[kind]
-        if is_single and kind == self.kind:
-            raise SettingError(f"The only particle of {kind!r} has no nearest other of its kind.")
-        if is_single:
+        if self.world.kind(kind).count == 1 and kind != self.kind and not self.space.opaque:
+            theirs = self.world.slices[kind]
             return self.backend.separations(self.state.position, self.members, theirs.start)
-        others = self.state.position[:, theirs]
-        nearest, batch = [], max(1, PAIRS_PER_BATCH // others[..., 0].numel())
-        gone = self._gone(kind)
+        return self._sighting(kind)[0]
+
+    def _sighting(self, kind: str) -> tuple[Tensor, Tensor]:
+        """The vector to the nearest of `kind` that is in sight, and whether there is one."""
+        if kind in self._sightings:
+            return self._sightings[kind]
+        if self.world.kind(kind).count == 1 and kind == self.kind:
+            raise SettingError(f"The only particle of {kind!r} has no nearest other of its kind.")
+        others = self.state.position[:, self.world.slices[kind]]
+        nearest, seen, batch = [], [], max(1, PAIRS_PER_BATCH // others[..., 0].numel())
+        # This puts a particle behind all that are in sight, but still before the one that looks.
+        gone, behind = self._gone(kind), 2 * self.space.farthest
         for number, own in enumerate(self.position.split(batch, dim=1)):
             toward = self.space.separation(own[:, :, None], others[:, None])
             distance = geometry.length(toward)
             if gone is not None:
-                # Behind all that are left, but still before the particle itself.
-                distance = distance + gone[:, None] * (2 * self.space.farthest)
+                distance = distance + gone[:, None] * behind
+            if self.space.opaque:
+                distance = distance + self.space.obstructs(own[:, :, None], toward) * behind
             if kind == self.kind:
                 distance.diagonal(number * batch, 1, 2).fill_(torch.inf)
-            index = distance.argmin(-1)[..., None, None]
-            nearest.append(toward.gather(2, index.expand(-1, -1, 1, 2))[:, :, 0])
-        return torch.cat(nearest, dim=1)
+            least, index = distance.min(-1)
+            nearest.append(toward.gather(2, index[..., None, None].expand(-1, -1, 1, 2))[:, :, 0])
+            seen.append(least < 1.5 * self.space.farthest)
+        self._sightings[kind] = torch.cat(nearest, dim=1), torch.cat(seen, dim=1)
+        return self._sightings[kind]
 
     def _find_neighbours(self, kind: str, reach: float) -> Pairs:
         if kind == self.kind:
@@ -291,3 +322,8 @@ class View:
         first, second, separation = (column[across] for column in pairs)
         replica = first // total
         return Pairs(first - replica * (total - own), second - (replica + 1) * own, separation)
+
+
+def _without(pairs: Pairs, dropped: Tensor) -> Pairs:
+    kept = (~dropped).nonzero()[:, 0]
+    return Pairs(*(column[kept] for column in pairs))

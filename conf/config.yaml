@@ -46,6 +46,7 @@ env:  # what is simulated
   wall: null  # radius of a confining circle
   obstacles: []  # [[x, y, radius], ...]
   segments: []  # straight walls: [[x1, y1, x2, y2], ...], or lists of points to be joined
+  opaque: false  # whether segments and obstacles block sight
   flow_speed: 0.0  # of Taylor-Green vortices
   flow_periods: 1  # pairs of those vortices across the box
   cue: 1.5707963267948966  # direction of light or gravity, in radians

@@ -37,7 +37,7 @@ class VisionCones(Encoder):
     The cone spans ±`half_angle` radians out to `reach`, in `sectors` parts from right to left.
     A particle at distance r adds 1 / r^`falloff`, and hides nothing behind it. The sums are the
     features, kind by kind; with `thresholds`, each combination of their levels is a state.
-    Walls and obstacles hide nothing either.
+    Segments and obstacles hide particles only if the surroundings are `opaque`.
 
     Args:
         reach: The distance between centres up to which a particle is seen.

@@ -1,7 +1,7 @@
 """The one owner of geometry: the box, which of its axes wrap, and the walls in it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from torch import Tensor
 from abprl.errors import BadValue
 from abprl.physics import geometry
 from abprl.physics.geometry import length
-from abprl.physics.walls import Walls, merged, segment_row
+from abprl.physics.walls import ENTRIES_PER_BATCH, SIDE, SIZE, Walls, merged, segment_row
 
 # With this many evenly spread points, an area is right to about 1e-4 of the box.
 AREA_POINTS = 2**17
@@ -41,12 +41,14 @@ class Space:
         periodic: For each axis, whether it is periodic. If not, it ends in two walls.
         circles: The obstacles, and at most one confining circle about the origin.
         segments: Straight walls, as (x1, y1, x2, y2).
+        opaque: Whether the segments and the obstacles hide what is behind them from a `View`.
     """
 
     edges: tuple[float, float]
     periodic: tuple[bool, bool] = (True, True)
     circles: tuple[Circle, ...] = ()
     segments: tuple[tuple[float, float, float, float], ...] = ()
+    opaque: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, box: "Space | float | tuple[float, float]") -> "Space":
@@ -153,6 +155,21 @@ class Space:
             return torch.zeros_like(sight[..., 0], dtype=torch.bool)
         return self.walls.blocks(position, sight)
 
+    def obstructs(self, position: Tensor, line: Tensor) -> Tensor:
+        """Whether the line from `position` to `position + line` meets a segment or an obstacle."""
+        position, line = torch.broadcast_tensors(position, line)
+        if self.walls is None or not line.numel():
+            return torch.zeros_like(line[..., 0], dtype=torch.bool)
+        table = self.walls.table
+        discs, batch = line.new_tensor(table[table[:, SIDE] > 0]), ENTRIES_PER_BATCH // len(table)
+        starts, lines = (one.reshape(-1, 2).split(max(1, batch)) for one in (position, line))
+        met = []
+        for start, way in zip(starts, lines, strict=True):
+            centres, ways = discs[:, :2] - start[:, None], way[:, None]
+            miss = length(centres - _nearest_share(centres, ways) * ways)
+            met.append((miss < discs[:, SIZE]).any(-1) | self.blocks(start, way))
+        return torch.cat(met).view(line.shape[:-1])
+
     def reflect(self, position: Tensor, move: Tensor) -> Tensor:
         """The net displacement of a `move` that bounces off each wall in its way, like a ball."""
         return move if self.walls is None else self.walls.reflect(position, move)
@@ -206,6 +223,12 @@ class Space:
         if self.arena is not None:
             return math.hypot(disc.x, disc.y) + disc.radius <= self.arena
         return all(abs(at) + disc.radius <= e / 2 for at, e in zip(disc, self.edges, strict=False))
+
+
+def _nearest_share(point: Tensor, line: Tensor) -> Tensor:
+    """The share [..., 1] of a line from the origin after which it is nearest to `point`."""
+    squared = line.square().sum(-1, keepdim=True).clamp(min=1e-300)
+    return ((point * line).sum(-1, keepdim=True) / squared).clamp(0, 1)
 
 
 def _area_in_rectangle(radius: Tensor, width: float, height: float) -> Tensor:

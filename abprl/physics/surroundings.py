@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -32,6 +32,8 @@ class Surroundings:
         cue: The direction that an outside cue (light, gravity) marks, in radians from +x.
         segments: Straight walls without thickness, as (x1, y1, x2, y2) or as a list of two or
             more points to be joined.
+        opaque: Whether the segments and the obstacles block sight. A particle then has only
+            those as neighbours and as targets to which a straight line is free.
     """
 
     wall: float | None = None
@@ -40,6 +42,7 @@ class Surroundings:
     flow_periods: int = 1
     cue: float = math.pi / 2
     segments: Sequence[Any] = ()
+    opaque: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         checks.store(
@@ -50,7 +53,10 @@ class Surroundings:
             flow_periods=checks.count("flow_periods", self.flow_periods),
             cue=checks.finite("cue", self.cue),
             segments=self._checked_segments(),
+            opaque=checks.flag("opaque", self.opaque),
         )
+        if self.opaque and set(self.replaced) - {"flow"}:
+            raise BadValue("opaque", True, "false where a subclass has walls of its own")
 
     def _checked_obstacles(self) -> tuple[tuple[float, ...], ...]:
         try:
@@ -129,7 +135,8 @@ class Surroundings:
         return torch.stack((along_x, along_y), dim=-1), rotation
 
     def _plain_space(self, box: Any, periodic: tuple[bool, bool] = (True, True)) -> Space:
-        return Space(Space.of(box).edges, periodic, tuple(self.circles), tuple(self.segments))
+        edges, circles = Space.of(box).edges, tuple(self.circles)
+        return Space(edges, periodic, circles, tuple(self.segments), opaque=self.opaque)
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,16 @@ import pytest
 import torch
 
 import abprl.view
+from abprl.encoders import Continuous, Sectors
 from abprl.encoders.grid import GridCell
 from abprl.encoders.imperfect import Imperfect
 from abprl.encoders.levels import ConcentrationChange, ConcentrationLevels, Vorticity
 from abprl.encoders.neighbours import MeanHeading, VisionCones
 from abprl.errors import SettingError
 from abprl.measures import GroupRadius, MeanDistance, PolarOrder
+from abprl.physics.backend import make_backend
 from abprl.physics.geometry import wrap
+from abprl.physics.starts import start_state
 from abprl.physics.surroundings import Surroundings
 from abprl.physics.world import Kind, World
 from abprl.rewards import LogConcentration, LostNeighbours, Neighbours
@@ -166,3 +169,58 @@ def test_a_shift_across_the_boundary_changes_nothing(make_view, read):
 def test_senseless_settings_are_refused(make, message):
     with pytest.raises(SettingError, match=message):
         make().check(World(20, [Kind("fish", 1)]), "fish")
+
+
+def view_of(walls, fish, sharks, **settings):
+    kinds = [
+        Kind("fish", len(fish), emits=True, start=fish, start_angle=2.5),
+        Kind("sharks", len(sharks), emits=True, start=sharks),
+    ]
+    world = World(20.0, kinds, surroundings=walls, **settings)
+    return View(make_backend(world, "torch"), start_state(world, torch.arange(1)), "fish", 1.0)
+
+
+@pytest.mark.parametrize("wall", [{"segments": [[0, -10, 0, 10]]}, {"obstacles": [[0, 0, 0.5]]}])
+def test_opaque_walls_hide_neighbours_but_not_the_chemical(wall):
+    clear, opaque = (
+        view_of(Surroundings(**wall, **given), [(-1, 0), (1, 0)], [(9, 9)], periodic=False)
+        for given in ({}, {"opaque": True})
+    )
+    for view, seen in ((clear, 1), (opaque, 0)):
+        assert VisionCones(5, math.pi).observe(view).flatten().tolist() == [seen] * 2
+        assert Neighbours(5)(view).flatten().tolist() == [seen] * 2
+        assert MeanHeading(5, 1).observe(view).flatten().tolist() == [1 - seen] * 2
+        assert view.sees("fish").flatten().tolist() == [bool(seen)] * 2
+    assert opaque.field.concentration.equal(clear.field.concentration)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_target_that_is_hidden_has_no_direction_and_is_far_away(noise):
+    walls = Surroundings(segments=[[-1, 1, 1, 1], [-1, -1, 1, -1]], opaque=True)
+    view = view_of(walls, [(0, 0)], [(0, 2), (0, -2)])
+    sensed = Imperfect(Continuous("sharks", ["bearing", "distance"]), noise).observe(view)
+    assert sensed.flatten().tolist() == pytest.approx([0, 0, math.hypot(10, 10)])
+    for heading in range(6):
+        view.state.angle.fill_(heading)
+        assert Sectors(4, "sharks").observe(view).item() == 0
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+def test_sight_equals_a_walk_along_each_line(periodic, monkeypatch):
+    monkeypatch.setattr(abprl.view, "PAIRS_PER_BATCH", 20)
+    monkeypatch.setattr("abprl.physics.space.ENTRIES_PER_BATCH", 200)
+    walls = Surroundings(obstacles=[(9, 9, 3), (-4, 0, 2)], segments=[[3, -10, 3, 2]], opaque=True)
+    world = World(20.0, [FISH, SHARKS], surroundings=walls, periodic=periodic)
+    state, space = start_state(world, torch.arange(2)), world.space
+    view = View(make_backend(world, "torch"), state, "fish", 1.0)
+    toward = space.separation(view.position[:, :, None], state.position[:, None, 25:])
+    walk = space.wrap(
+        view.position[:, :, None] + torch.linspace(0, 1, 2000).view(-1, 1, 1, 1, 1) * toward
+    )
+    x, y = walk.unbind(-1)
+    crosses = ((x[1:] - 3) * (x[:-1] - 3) < 0) & (x[1:].abs() < 4) & (y[1:] < 2)
+    hidden = crosses.any(0) | ~space.is_open(walk).all(0)
+    distance = toward.norm(dim=-1).masked_fill(hidden, space.farthest)
+    assert hidden.any() and view.neighbour_count(9, "sharks").equal((distance < 9).sum(-1))
+    torch.testing.assert_close(view.distance_to("sharks"), distance.amin(-1))
+    assert not view.neighbour_count(1e-9).any()
