@@ -1,5 +1,7 @@
 """What the environment does with particles that are done."""
 
+from dataclasses import replace
+
 import pytest
 import torch
 
@@ -10,10 +12,13 @@ from abprl.endings import Arrived, Caught
 from abprl.errors import SettingError
 from abprl.forces import Pair
 from abprl.measures import DoneFraction, TravelTime
+from abprl.physics.backend import make_backend
+from abprl.physics.starts import start_state
 from abprl.physics.surroundings import Surroundings
 from abprl.policies import TablePolicy
 from abprl.rewards import TimeCost
 from abprl.scoring import score_policies
+from abprl.view import View
 
 STILL = {"diffusion": 0.0, "rotational_diffusion": 0.0}
 FIRST_SWIMS = {"swimmer": torch.tensor([[1, 0], [1, 0]])}
@@ -127,3 +132,83 @@ def test_nobody_senses_a_force_or_an_energy_from_a_particle_that_is_done():
     assert env.view().done.tolist() == [[True, False]]
     assert not env.view().force.any()
     assert not env.view().energy.any()
+
+
+def after_moves(world, start, move, caught=()):
+    """The view after each particle has made its `move`. The `caught` ones end at `start`."""
+    start, move = (torch.as_tensor(one, dtype=torch.float64) for one in (start, move))
+    start, move = (one.reshape(-1, world.particles, 2) for one in (start, move))
+    before = replace(start_state(world, torch.arange(len(start))), position=start)
+    after = replace(before.clone(), position=world.space.wrap(start + move), travelled=move)
+    for index in caught:
+        after.position[:, index], after.captures[:, index] = start[:, index], 1
+    backend = make_backend(world, "torch")
+    earlier, view = (View(backend, one, "swimmer", 1.0, 1) for one in (before, after))
+    view.previous = earlier
+    return view
+
+
+@pytest.mark.parametrize(
+    ("start", "move", "segments", "arrives"),
+    [
+        ([(0, 0), (-2, 0)], [(0, 0), (4, 0)], [], True),
+        ([(0, 0), (-2, 0)], [(4, 0), (4, 0)], [], False),
+        ([(0, 0), (2, 0)], [(4, 0), (4, 0)], [], False),
+        # Their lines cross, at the same moment or at different ones.
+        ([(-2, 0), (0, -2)], [(4, 0), (0, 4)], [], True),
+        ([(-1, 0), (0, -3)], [(4, 0), (0, 4)], [], False),
+        # Across the periodic edge, and so far that another image is the nearest in the end.
+        ([(9.8, 0), (-8, 0)], [(0, 0), (-4, 0)], [], True),
+        ([(0, 0), (1, 0)], [(13, 0), (0, 0)], [], True),
+        # The goal that was passed is not the nearest in the end.
+        ([(0, 0), (1, 0), (4, 1)], [(4, 0), (0, 0), (0, 0)], [], True),
+        # Behind a long wall, behind a short one, and in a room that the swimmer went round.
+        ([(0, 0), (-2, 0.3)], [(0, 0), (4, 0)], [[-3, 0.1, 3, 0.1]], False),
+        ([(0, 0), (-2, 0.3)], [(0, 0), (4, 0)], [[-0.05, 0.1, 0.05, 0.1]], True),
+        ([(-2, 0), (0, 0)], [(4, 0), (0, 0)], [[[-1, -1], [1, -1], [0, 1], [-1, -1]]], False),
+    ],
+)
+def test_an_arrival_follows_from_the_relative_motion(start, move, segments, arrives):
+    kinds = [Kind("swimmer", 1), Kind("goal", len(start) - 1)]
+    world = World(20.0, kinds, surroundings=Surroundings(segments=segments))
+    assert Arrived("goal", 0.5)(after_moves(world, start, move)).item() == arrives
+
+
+@pytest.mark.parametrize("periodic", [True, (True, False), False])
+@pytest.mark.parametrize("target", ["goal", "swimmer"])
+def test_arrivals_equal_those_on_finely_divided_paths(periodic, target, monkeypatch):
+    monkeypatch.setattr("abprl.endings.PAIRS_PER_BATCH", 500)
+    world = World((9.0, 6.0), [Kind("goal", 2), Kind("swimmer", 3)], periodic=periodic)
+    random = torch.rand(2, 100, 5, 2, generator=torch.Generator().manual_seed(0)).double()
+    start, end = world.space.draw(random)
+    move = (end - start) * (1 + 2 * torch.tensor(world.space.wraps))
+    paths = start + torch.linspace(0, 1, 1001).view(-1, 1, 1, 1) * move
+    apart = world.space.separation(paths[:, :, 2:, None], paths[:, :, None, world.slices[target]])
+    closest = apart.norm(dim=-1).amin(0)
+    closest = closest.masked_fill(closest == 0, torch.inf).amin(-1)
+    arrived = Arrived(target, 0.5)(after_moves(world, start, move))
+    # Between two of these moments, a pair moves by less than 0.066.
+    assert arrived[closest <= 0.5].all() and not arrived[closest > 0.502].any()
+    assert arrived.any() and not arrived.all()
+
+
+@pytest.mark.parametrize(("caught", "move"), [(0, [(4, 0), (0, 0)]), (1, [(0, 0), (-4, 0)])])
+def test_no_path_is_made_up_for_a_particle_that_was_put_back(caught, move):
+    kinds = [Kind("swimmer", 1), Kind("goal", 1), Kind("predator", 1, capture_radius=0.5)]
+    view = after_moves(World(20.0, kinds), [(2, 0), (0, 0), (8, 8)], [*move, (0, 0)], [caught])
+    assert not Arrived("goal", 0.5)(view).item()
+
+
+@pytest.mark.parametrize("hunter", ["swimmer", "goal"])
+@pytest.mark.parametrize("radius", [0.2, 1.0])
+def test_a_capture_within_the_radius_is_an_arrival(hunter, radius):
+    kinds = [
+        Kind(name, 1, start=(x, 0), start_angle=0.0, capture_radius=0.5 * (name == hunter), **STILL)
+        for name, x in (("swimmer", 0), ("goal", 2))
+    ]
+    agents = {"swimmer": Agent(Blind(), Motility(10.0), ending=Arrived("goal", radius))}
+    env = Env(World(200.0, kinds, dt=0.005), agents, interval=40, backend="torch")
+    env.reset()
+    env.advance({"swimmer": torch.ones(1, 1).long()})
+    assert env.view().captures.item() == 1
+    assert env.view().done.item() == (radius > 0.5)
