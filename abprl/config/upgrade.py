@@ -25,9 +25,17 @@ def _keep_pinned_kinds_still(config: dict[str, Any]) -> None:
             kind["rotational_diffusion"] = 0.0
 
 
+def _keep_listed_beads(config: dict[str, Any]) -> None:
+    """Before revision 2, a spacing beside a body's list of points added no beads."""
+    for kind in config["kinds"].values():
+        body = kind.get("body") if isinstance(kind, dict) else None
+        if isinstance(body, dict) and isinstance(body.get("shape"), list):
+            body.pop("spacing", None)
+
+
 # Each changes settings in place. Only append: stored settings record, as their revision, how many
 # of these existed. A checkpoint's settings lack those that may change on resuming.
-MIGRATIONS: list[Callable[[dict[str, Any]], None]] = [_keep_pinned_kinds_still]
+MIGRATIONS: list[Callable[[dict[str, Any]], None]] = [_keep_pinned_kinds_still, _keep_listed_beads]
 
 
 def revision() -> int:

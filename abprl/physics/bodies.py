@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from abprl.errors import BadValue
 
 SHAPES = ("rod", "disc", "cross")
 MOST_BEADS = 100_000
+_USUAL_SPACING = 0.5
 # After this many pushes from walls in one step, a body stays where it is.
 MOST_WALL_PUSHES = 4
 
@@ -34,10 +36,12 @@ class Body:
     k_BT of its kind, `diffusion / mobility`.
 
     Attributes:
-        shape: "rod" (along x), "disc" (a ring that nothing enters), "cross", or the beads'
-            places as [[x, y], ...]. The body's centre is their mean.
+        shape: "rod" (along x), "disc" (a ring that nothing enters), "cross", or points
+            as [[x, y], ...]. The body's centre is the mean of its beads.
         size: For a named shape, the distance between the centres of its farthest beads.
-        spacing: For a named shape, the largest distance between neighbouring beads.
+        spacing: The largest distance between neighbouring beads, 0.5 by default for a named shape.
+            Given with points, it fills the line from each point to the next with beads. Without
+            it, the points themselves are the beads.
         friction_along: None sums the beads' own frictions, 1 / `mobility` each.
         friction_across: Likewise.
         friction_turning: None sums r² / `mobility` over the beads.
@@ -46,19 +50,15 @@ class Body:
 
     shape: str | Sequence[tuple[float, float]] = "rod"
     size: float | None = None
-    spacing: float = 0.5
+    spacing: float | None = None
     friction_along: float | None = None
     friction_across: float | None = None
     friction_turning: float | None = None
     pivot: bool = False
 
     def __post_init__(self) -> None:
-        checks.store(
-            self,
-            spacing=checks.positive("spacing", self.spacing),
-            pivot=checks.flag("pivot", self.pivot),
-        )
-        for name in ("friction_along", "friction_across", "friction_turning"):
+        checks.store(self, pivot=checks.flag("pivot", self.pivot))
+        for name in ("spacing", "friction_along", "friction_across", "friction_turning"):
             if getattr(self, name) is not None:
                 checks.store(self, **{name: checks.positive(name, getattr(self, name))})
         for name in ("friction_along", "friction_across"):
@@ -66,25 +66,32 @@ class Body:
                 raise BadValue(name, getattr(self, name), "left out for a body on a pivot")
         if isinstance(self.shape, str):
             checks.choice("shape", self.shape, SHAPES)
-            if checks.positive("size", self.size) > MOST_BEADS / 4 * self.spacing:
+            spacing = self.spacing or _USUAL_SPACING
+            checks.store(self, spacing=spacing)
+            if checks.positive("size", self.size) > MOST_BEADS / 4 * spacing:
                 raise BadValue("size", self.size, f"at most {MOST_BEADS // 4} times the spacing")
             return
-        for name in ("size", "spacing"):
-            if (given := getattr(self, name)) != getattr(Body, name):
-                raise BadValue(name, given, "left out where the shape lists its beads")
+        if self.size is not None:
+            raise BadValue("size", self.size, "left out where the shape lists its beads")
         listed = self.shape if isinstance(self.shape, list | tuple) else ()
         beads = tuple(checks.point("shape", bead) for bead in listed)
         if len(set(beads)) < 2:
             allowed = f"one of {', '.join(SHAPES)}, or two or more different points [[x, y], ...]"
             raise BadValue("shape", self.shape, allowed)
+        finest = sum(map(math.dist, beads, beads[1:])) / MOST_BEADS
+        if self.spacing and self.spacing < finest:
+            allowed = f"above {finest:.3g}, for at most {MOST_BEADS} beads"
+            raise BadValue("spacing", self.spacing, allowed)
         checks.store(self, shape=beads)
 
     @cached_property
     def beads(self) -> np.ndarray:
         """Where the beads are when the centre is at the origin and the angle is 0: [beads, 2]."""
         if not isinstance(self.shape, str):
-            return np.array(self.shape) - np.mean(self.shape, axis=0)
-        radius = (self.size or 0.0) / 2
+            beads = _filled(self.shape, self.spacing) if self.spacing else np.array(self.shape)
+            return beads - beads.mean(0)
+        assert self.size and self.spacing
+        radius = self.size / 2
         if self.shape == "disc":
             count = max(3, math.ceil(2 * math.pi * radius / self.spacing))
             angle = np.arange(count) * (2 * math.pi / count)
@@ -120,3 +127,38 @@ class Body:
             math.inf if self.pivot else self.friction_across or summed,
             self.friction_turning or float(np.square(self.beads).sum()) / mobility,
         )
+
+
+def _filled(points: Sequence[tuple[float, float]], spacing: float) -> np.ndarray:
+    """Evenly spaced beads from each point to the next. A place that is passed twice gets one."""
+    lines = [
+        np.linspace(start, end, math.ceil(math.dist(start, end) / spacing * (1 - 1e-9)) + 1)
+        for start, end in pairwise(points)
+    ]
+    beads = np.concatenate(lines)
+    grain = 1e-6 * min(spacing, np.ptp(beads))
+    _, firsts = np.unique(np.round((beads - beads[0]) / grain), axis=0, return_index=True)
+    return beads[np.sort(firsts)]
+
+
+@lru_cache(maxsize=64)
+def _outline(body: Body, gap: float) -> np.ndarray:
+    """The pairs of beads [edges, 2] that bound all that a body encloses, in any order.
+
+    A place is enclosed if every way out passes between two beads that are less than `gap` apart.
+    """
+    beads = body.beads
+    if body.shape == "disc":
+        return np.stack((np.arange(len(beads)), np.roll(np.arange(len(beads)), -1)), axis=1)
+    if isinstance(body.shape, str) or np.linalg.matrix_rank(beads, rtol=1e-9) < 2:
+        return np.zeros((0, 2), int)
+    from matplotlib.tri import Triangulation  # Matplotlib is slow to import.
+
+    mesh = Triangulation(*beads.T)
+    sides = np.stack((mesh.triangles, np.roll(mesh.triangles, -1, axis=1)), axis=-1)
+    is_wide = np.linalg.norm(beads[sides[..., 0]] - beads[sides[..., 1]], axis=-1) >= gap
+    # The outside floods one triangle after another. It is the last entry, or neighbour -1.
+    flooded = np.arange(len(sides) + 1) == len(sides)
+    while (reached := (flooded[mesh.neighbors] & is_wide).any(1) & ~flooded[:-1]).any():
+        flooded[:-1] |= reached
+    return sides[~flooded[:-1, None] & flooded[mesh.neighbors]].astype(int)

@@ -168,6 +168,6 @@ class Kind:
         ):
             if getattr(self, name):
                 raise BadValue(name, getattr(self, name), advice)
-        if self.solid and isinstance(body.shape, str) and body.spacing > self.diameter:
+        if self.solid and isinstance(body.shape, str) and (body.spacing or 0) > self.diameter:
             allowed = f"at most the beads' diameter ({self.diameter:g}), to leave no gaps"
             raise BadValue("body.spacing", body.spacing, allowed)

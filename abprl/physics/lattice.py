@@ -3,6 +3,7 @@
 import math
 from functools import lru_cache
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -21,8 +22,7 @@ _SNUG = wca.EFFECTIVE_DIAMETER / wca.CUTOFF
 
 def packing(world: World) -> float:
     """The share of the open area that the particles' clearances cover."""
-    discs = world.spread(math.pi / 4 * world.clearances.diagonal() ** 2)
-    return float(discs.sum()) / world.open_area
+    return _covered(world, world.clearances)
 
 
 def on_lattice(world: World, kind: Kind) -> bool:
@@ -30,7 +30,8 @@ def on_lattice(world: World, kind: Kind) -> bool:
         return True
     loose = [one for one in _in_the_way(world, kind) if not one.start_points]
     is_uniform = all(_is_like(world, kind, one) for one in loose)
-    return kind in loose and is_uniform and packing(world) > DENSEST_RANDOM_PACKING
+    is_dense = _covered(world, world._gentle_clearances) > DENSEST_RANDOM_PACKING
+    return kind in loose and is_uniform and is_dense
 
 
 def lattice_start(
@@ -41,7 +42,7 @@ def lattice_start(
     sites = sites.to(position.device).expand(len(key), -1, -1)
     streams = noise.split(noise.branch(key, noise.purpose("sites", kind.name)), sites.shape[1])
     taken = placement.in_capture_disc(world, sites, position, jitter) & (not kind.is_predator)
-    taken |= placement.in_hollow(world, sites, position, placed)
+    taken |= placement.in_hollow(world, sites, position, placed, kind)
     for other in _in_the_way(world, kind):
         members = world.slices[other.name]
         if other is not kind and placed[members.start]:
@@ -68,13 +69,19 @@ def lattice(world: World, kind: Kind) -> tuple[Tensor, float]:
         for one in others
         if one not in sharing and (one.start_points or one.body or one.start == "cluster")
     ]
-    tightest = _clearance(world, kind, kind)
+    discs += [
+        (one.objects, one.body.radius)
+        for one in world.bodies
+        if one.body and len(placement._barrier(world, one, kind))
+    ]
+    index = world.kinds.index(kind)
+    tightest, gentle = _clearance(world, kind, kind), float(world._gentle_clearances[index, index])
     if is_cluster:
         tightest = max(kind.spacing * kind.diameter, _SNUG * tightest)
     roomy = math.sqrt(2 * world.open_area / (math.sqrt(3) * needed))
     spacing = tightest if is_cluster else max(roomy, tightest)
     while True:
-        jitter = 0.99 * (spacing - tightest) / 2
+        jitter = 0.99 * max(spacing - max(tightest, gentle), 0) / 2
         blocked = sum(n * math.ceil(3.7 * ((r + jitter) / spacing + 0.6) ** 2) for n, r in discs)
         # A small cluster in a huge box needs only the sites around the origin.
         covered = sum(math.pi * disc.radius**2 for disc in space.circles if disc.side > 0)
@@ -92,8 +99,14 @@ def lattice(world: World, kind: Kind) -> tuple[Tensor, float]:
             room = max(0, len(sites) - blocked - (needed - kind.count))
             edge = " by ".join(f"{edge:g}" for edge in dict.fromkeys(space.edges))
             allowed = f"at most {room}: no more {kind.name} fit in a box of edge {edge}"
+            if tightest > wca.CUTOFF * kind.diameter * kind.solid:
+                allowed += f", since at this time step their forces keep them {tightest:.3g} apart"
             raise BadValue("count", kind.count, allowed)
         spacing = max(tightest, 0.99 * spacing)
+
+
+def _covered(world: World, clearances: np.ndarray) -> float:
+    return float(world.spread(math.pi / 4 * clearances.diagonal() ** 2).sum()) / world.open_area
 
 
 def _clearance(world: World, kind: Kind, other: Kind) -> float:

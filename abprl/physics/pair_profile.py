@@ -11,9 +11,13 @@ from abprl.forces.derivatives import derivative
 from abprl.forces.graph import SQUARED_DISTANCE, evaluate_numbers, variable
 from abprl.forces.terms import EDGES
 from abprl.physics.kinds import Kind
+from abprl.physics.regions import Region
 
 # The pair terms may together move a particle this share of their shortest range in one step.
 LONGEST_PUSH = 0.5
+# The share of the area that soft clearances may cover. Caught prey must find a gap, and even a
+# crystal has some below 0.3.
+_FULLEST, _FULLEST_WITH_PREY = 0.5, 0.25
 _ANGLES = np.array(list(product(np.arange(4) * math.pi / 2, repeat=2))).T[..., None]
 
 
@@ -48,10 +52,39 @@ class PairProfile:
         rate = reached.max() * kind.compliance
         return 2 / (6 * rate) if rate > 0 else math.inf
 
-    def core(self, step: float) -> float:
-        """How far apart the two must be placed; 0 if the force is harmless at any distance."""
+    def core(self, step: float, gently: bool = True) -> float:
+        """How far apart the two are placed; 0 if the force is harmless at any distance.
+
+        Any closer, a step of this length would throw them apart. Placed `gently`, they are
+        also no closer than heat would bring them.
+        """
         push = self._push * self._kind.mobility * step
         if push.max() < LONGEST_PUSH * self._cutoff / 4:
             return 0.0
-        steep = (self._climb > 3 * self._kind.thermal_energy) & (push > 0)
+        steep = (self._climb > 3 * self._kind.thermal_energy) & (push > 0) & gently
         return float(self._distance[np.argmax(steep | (push > 0.02 * self._distance))])
+
+
+def _roomy_clearances(
+    kinds: Sequence[Kind], area: float, gentle: np.ndarray, least: np.ndarray
+) -> np.ndarray:
+    """The `gentle` clearances, shrunk towards the `least` until box and regions have room."""
+    has_prey = any(kind.is_prey for kind in kinds) and any(kind.is_predator for kind in kinds)
+    fullest = _FULLEST_WITH_PREY if has_prey else _FULLEST
+    # Those that cannot be pushed aside take more room.
+    counts = np.array(
+        [one.count * (2 if one.start_points or one.body or one.is_predator else 1) for one in kinds]
+    )
+    for share in 0.97 ** np.arange(200):
+        clearances = np.maximum(share * gentle, least)
+        covered = math.pi / 4 * clearances**2 * counts
+        packings = list(covered.sum(1) / area)
+        for row, kind in enumerate(kinds):
+            if isinstance(kind.start, Region) and kind.objects > 1 and clearances[row].any():
+                region, rim = kind.start, clearances[row].max() / 2
+                wider = region._replace(width=region.width + rim, height=region.height + rim)
+                sharing = [one.start == region for one in kinds]
+                packings.append(covered[row, sharing].sum() / wider.area)
+        if max(packings) <= fullest:
+            return clearances
+    return least

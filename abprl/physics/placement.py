@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from abprl.errors import SimulationError
-from abprl.physics import noise
-from abprl.physics.geometry import length
-from abprl.physics.neighbours import pair_batches
+from abprl.physics import noise, wca
+from abprl.physics.bodies import Body, _outline
+from abprl.physics.geometry import cross, length, rotated
+from abprl.physics.neighbours import CANDIDATES_PER_BATCH, pair_batches
 from abprl.physics.regions import Region
-from abprl.physics.world import World
+from abprl.physics.space import Space
+from abprl.physics.world import Kind, World
 
 PLACEMENT_TRIES = 2000
 RELAXATION_ROUNDS = 3000
@@ -77,9 +80,11 @@ def needs_room(world: World, device: torch.device) -> Tensor:
 
 def is_allowed(world: World, position: Tensor, placed: Tensor) -> Tensor:
     """Whether each particle's place would be free if no other particle had a size."""
-    allowed = world.space.is_open(position) & ~in_hollow(world, position, position, placed)
+    allowed = world.space.is_open(position)
     for kind in world.kinds:
         members = world.slices[kind.name]
+        if world.bodies:
+            allowed[:, members] &= ~in_hollow(world, position[:, members], position, placed, kind)
         if isinstance(kind.start, Region) and not kind.body:
             allowed[:, members] &= kind.start.holds(position[:, members])
         if not (kind.is_predator or kind.body):
@@ -95,25 +100,85 @@ def in_capture_disc(world: World, points: Tensor, position: Tensor, margin: floa
     return inside
 
 
-def in_hollow(world: World, points: Tensor, position: Tensor, placed: Tensor) -> Tensor:
-    """Which `points` lie inside the ring of a solid disc that has been placed."""
+def in_hollow(
+    world: World, points: Tensor, position: Tensor, placed: Tensor, kind: Kind | None = None
+) -> Tensor:
+    """Which `points` a body that has been placed would shut in, if they were particles of `kind`.
+
+    Without a kind, they are as large as the body's own beads.
+    """
     inside = torch.zeros_like(points[..., 0], dtype=torch.bool)
-    for kind in world.bodies:
-        if kind.solid and kind.body and kind.body.hollow:
-            beads, members = len(kind.body.beads), world.slices[kind.name]
-            for first in range(members.start, members.stop, beads):
-                ring = position[:, first : first + beads]
-                path = world.space.separation(ring.roll(1, 1), ring).cumsum(1)
-                centre = ring[:, -1:] + path.mean(1, keepdim=True)
-                distance = length(world.space.separation(centre, points))
-                inside |= (distance < 0.999 * kind.body.hollow) & placed[..., first, None]
+    for owner in world.bodies:
+        if not (owner.body and len(outline := _barrier(world, owner, kind))):
+            continue
+        count, members = len(owner.body.beads), world.slices[owner.name]
+        for first in range(members.start, members.stop, count):
+            if placed[..., first].any():
+                beads = position[:, first : first + count]
+                local = _in_body_frame(world.space, points, beads, owner.body, outline)
+                inside |= _is_enclosed(local, owner.body, outline) & placed[..., first, None]
     return inside
 
 
-def too_near(world: World, position: Tensor, share: float = 1.0) -> Iterator[tuple[Tensor, ...]]:
+def _barrier(world: World, owner: Kind, kind: Kind | None) -> np.ndarray:
+    """The outline within which no particle of `kind` is placed in a body of `owner`."""
+    assert owner.body is not None
+    guest = kind or owner
+    reach = world._least_clearances[world.kinds.index(owner), world.kinds.index(guest)]
+    gap = max(2 * reach, wca.CUTOFF * (owner.diameter + guest.diameter) * owner.solid)
+    if not gap:
+        return np.zeros((0, 2), int)
+    outline = _outline(owner.body, gap)
+    may_hold = len(outline) and not (owner.body.hollow and owner.solid)
+    return outline[:0] if may_hold and kind and _is_put_in(world, owner, kind, outline) else outline
+
+
+def _is_put_in(world: World, owner: Kind, kind: Kind, outline: np.ndarray) -> bool:
+    """Whether the two starts say that `kind` may be inside: by points, or by most of a region."""
+    assert owner.body is not None
+    if not (owner.start_points and isinstance(kind.start, Region)):
+        return bool(owner.start_points and kind.start_points)
+    places = kind.start.draw(Space.of(1.0).even_points(1000) + 0.5)
+    centres = places.new_tensor(owner.start_points)[:, None]
+    offsets = world.space.separation(centres, places[kind.start.holds(places)])
+    local = rotated(offsets, places.new_tensor(-(owner.start_angle or 0.0)))
+    return bool(_is_enclosed(local, owner.body, outline).any(0).double().mean() > 0.5)
+
+
+def _in_body_frame(
+    space: Space, points: Tensor, beads: Tensor, body: Body, outline: np.ndarray
+) -> Tensor:
+    """`points` as `body.beads` would list them. Two neighbouring `beads` give the body's pose."""
+    one, other = outline[0]
+    side = space.separation(beads[:, one, None], beads[:, other, None])
+    x, y = body.beads[other] - body.beads[one]
+    angle = side[..., 1].atan2(side[..., 0]) - math.atan2(y, x)
+    centre = beads[:, one, None] - rotated(beads.new_tensor(body.beads[one]), angle)
+    return rotated(space.separation(centre, points), -angle)
+
+
+def _is_enclosed(local: Tensor, body: Body, outline: np.ndarray) -> Tensor:
+    """For points in the body's frame: a ray from the inside crosses an odd number of edges."""
+    is_near = length(local) < body.radius
+    if body.hollow:
+        return is_near
+    starts, ends = local.new_tensor(body.beads[outline]).unbind(1)
+    crossings = []
+    for points in local[is_near, None].split(max(1, CANDIDATES_PER_BATCH // len(outline))):
+        start, end = starts - points, ends - points
+        rises = end[..., 1] > 0
+        crossings.append(
+            (((start[..., 1] > 0) != rises) & ((cross(start, end) > 0) == rises)).sum(1)
+        )
+    return is_near.masked_scatter(is_near, torch.cat(crossings) % 2 == 1)
+
+
+def too_near(
+    world: World, position: Tensor, share: float = 1.0, snugly: bool = False
+) -> Iterator[tuple[Tensor, ...]]:
     """In batches, the pairs that lack this share of their clearance: first, second, separation
-    and that clearance."""
-    clearances = position.new_tensor(world.clearances)
+    and that clearance. Placed `snugly`, they need only the least that the time step allows."""
+    clearances = position.new_tensor(world._least_clearances if snugly else world.clearances)
     kind = torch.tensor(world.spread(range(len(world.kinds))), device=position.device)
     owner = torch.tensor(world.owners(), device=position.device)
     reach = share * float(world.clearances.max())
@@ -125,7 +190,9 @@ def too_near(world: World, position: Tensor, share: float = 1.0) -> Iterator[tup
         yield first[index], second[index], separation[index], needed[index]
 
 
-def overlaps(world: World, position: Tensor, settled: Tensor, new: Tensor) -> Tensor:
+def overlaps(
+    world: World, position: Tensor, settled: Tensor, new: Tensor, snugly: bool = False
+) -> Tensor:
     """Which `new` particles are too near a settled one, or a new one of lower index."""
     # After the first tries, most boxes have nothing left to place.
     boxes = new.any(1).nonzero()[:, 0]
@@ -134,7 +201,7 @@ def overlaps(world: World, position: Tensor, settled: Tensor, new: Tensor) -> Te
         return found
     is_settled, is_new = settled.expand_as(new)[boxes].flatten(), new[boxes].flatten()
     hits = torch.zeros_like(is_new, dtype=torch.int64)
-    for first, second, _, _ in too_near(world, position[boxes]):
+    for first, second, _, _ in too_near(world, position[boxes], snugly=snugly):
         hits.index_add_(0, first, (is_settled[second] | (is_new[second] & (second < first))).long())
     return new & found.index_copy_(0, boxes, hits.view(len(boxes), -1) > 0)
 

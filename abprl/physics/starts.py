@@ -1,10 +1,12 @@
 """The state in which an episode starts."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from abprl.errors import BadValue, SettingError, SimulationError
 from abprl.physics import noise, placement, wca
+from abprl.physics.bodies import _outline
 from abprl.physics.geometry import rotated
 from abprl.physics.lattice import (
     DENSEST_RANDOM_PACKING,
@@ -149,7 +151,8 @@ def _place_bodies(world: World, kind: Kind, state: State, placed: Tensor, stream
                 pending[:, None, None], state.position[:, beads]
             )
             state.angle[:, beads] = angle.where(pending, state.angle[:, first])[:, None]
-            pending = pending & ~(fits & _body_fits(world, state.position, placed, beads, arms))
+            fits = fits & _body_fits(world, kind, state.position, placed, beads, arms)
+            pending = pending & ~fits
             if not pending.any():
                 break
         else:
@@ -158,16 +161,39 @@ def _place_bodies(world: World, kind: Kind, state: State, placed: Tensor, stream
 
 
 def _body_fits(
-    world: World, position: Tensor, placed: Tensor, beads: slice, arms: Tensor
+    world: World, kind: Kind, position: Tensor, placed: Tensor, beads: slice, arms: Tensor
 ) -> Tensor:
     new = torch.zeros_like(position[..., 0], dtype=torch.bool)
     new[:, beads] = True
     bad = ~placement.is_allowed(world, position, placed)[:, beads]
-    bad |= world.space.blocks(position[:, beads], -arms)
     if world.clearances.any():
-        bad |= placement.overlaps(world, position, placed, new)[:, beads]
-    swallowed = placement.in_hollow(world, position, position, new) & placed
-    return ~(bad.any(1) | (swallowed & placement.needs_room(world, position.device)).any(1))
+        snugly = bool(kind.start_points)
+        bad |= placement.overlaps(world, position, placed, new, snugly)[:, beads]
+    fits = ~bad.any(1) & _is_clear_of_walls(world, kind, position[:, beads], arms)
+    must_stay_out = placed & placement.needs_room(world, position.device)
+    for other in world.kinds:
+        others = position[:, world.slices[other.name]][:, must_stay_out[world.slices[other.name]]]
+        fits &= ~placement.in_hollow(world, others, position, new, other).any(1)
+    return fits
+
+
+def _is_clear_of_walls(world: World, kind: Kind, beads: Tensor, arms: Tensor) -> Tensor:
+    """Whether no wall parts a body's beads, and none lies in it unless its start says so."""
+    assert kind.body is not None
+    space, shape, gap = world.space, kind.body.beads, 2 * wca.CUTOFF * kind.diameter
+    clear = ~space.blocks(beads, -arms).any(1)
+    posts = [circle[:2] for circle in space.circles if circle.side > 0]
+    posts += [segment[:2] for segment in space.segments]
+    if not posts:
+        return clear
+    outline = _outline(kind.body, gap)
+    in_a_row = np.flatnonzero(np.hypot(*np.diff(shape, axis=0).T) < gap)
+    one, other = np.concatenate((outline, in_a_row[:, None] + (0, 1))).T
+    clear &= ~space.obstructs(beads[:, one], arms[:, other] - arms[:, one]).any(1)
+    if len(outline) and not kind.start_points:
+        local = placement._in_body_frame(space, beads.new_tensor(posts), beads, kind.body, outline)
+        clear &= ~placement._is_enclosed(local, kind.body, outline).any(1)
+    return clear
 
 
 def _check_region(world: World, region: Region) -> None:
@@ -191,7 +217,7 @@ def _check_fixed_overlaps(world: World) -> None:
     ]
     for row, kind, points in fixed:
         for column, other, others in fixed:
-            reach = world.clearances[row, column] / wca.CUTOFF
+            reach = world._least_clearances[row, column] / wca.CUTOFF
             if reach and not (kind.pinned and other.pinned):
                 distance = world.space.separation(points[:, None], others).square().sum(-1).sqrt()
                 if (distance < reach * (1 - 1e-9)).sum() > (len(points) if other is kind else 0):

@@ -16,9 +16,9 @@ from abprl.errors import BadValue, SettingError
 from abprl.forces import Pair, Term
 from abprl.forces.graph import ZERO
 from abprl.frozen_mapping import FrozenMapping
-from abprl.physics import solids, wca
+from abprl.physics import _seams, solids, wca
 from abprl.physics.kinds import ROTATIONAL_DIFFUSION, Kind
-from abprl.physics.pair_profile import LONGEST_PUSH, PairProfile
+from abprl.physics.pair_profile import LONGEST_PUSH, PairProfile, _roomy_clearances
 from abprl.physics.space import Space
 from abprl.physics.surroundings import Surroundings
 
@@ -91,6 +91,7 @@ class World:
             solids.check_short_step(self.kinds, self.epsilon, self.dt)
         for kind in self.kinds:
             self.check_drive(kind.name, top_speed=0.0, top_torque=0.0)
+        _seams.warn_of_seams(self.forces, self.kinds, self.space)
 
     @cached_property
     def space(self) -> Space:
@@ -146,11 +147,23 @@ class World:
     @cached_property
     def clearances(self) -> np.ndarray:
         """How far apart particles of each two kinds are placed: [kinds, kinds]."""
+        bounds = self._gentle_clearances, self._least_clearances
+        return _roomy_clearances(self.kinds, self.open_area, *bounds)
+
+    @cached_property
+    def _gentle_clearances(self) -> np.ndarray:
+        return self._cores(gently=True)
+
+    @cached_property
+    def _least_clearances(self) -> np.ndarray:
+        return self._cores(gently=False)
+
+    def _cores(self, gently: bool) -> np.ndarray:
         diameters = np.array([kind.diameter * kind.solid for kind in self.kinds])
         both_solid = np.outer(diameters, diameters) > 0
         clearances = wca.CUTOFF * np.add.outer(diameters, diameters) / 2 * both_solid
         for _, row, column, profile in self._profiles:
-            clearances[row, column] = max(clearances[row, column], profile.core(self.step))
+            clearances[row, column] = max(clearances[row, column], profile.core(self.step, gently))
         return np.maximum(clearances, clearances.T)
 
     @cached_property

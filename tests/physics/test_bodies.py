@@ -123,7 +123,7 @@ def test_backends_agree_step_for_step_on_pushed_bodies():
     [
         (lambda: Body("rod"), "size=None"),
         (lambda: Body([(0, 0)]), "two or more different points"),
-        (lambda: Body([(0, 0), (0.5, 0)], spacing=0.1), "spacing=0.1"),
+        (lambda: Body([(0, 0), (0.5, 0)], spacing=1e-9), "spacing=1e-09"),
         (lambda: Body("rod", 2, pivot=True, friction_across=3), "on a pivot"),
         (lambda: lone(Body("rod", 9, spacing=2)), "no gaps"),
         (lambda: lone(ROD, pinned=True), "body.pivot"),
