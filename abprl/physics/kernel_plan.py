@@ -26,6 +26,7 @@ class TermPlan(NamedTuple):
             pair the other's in the second. None means on all that are near, which needs no test.
         reach: A pair term's cutoff.
         has_closest: Whether a pair nearer than its argument "closest pair" (in σ) stops the run.
+        parameters: Their names, which hide any variable of the same name.
     """
 
     number: int
@@ -33,6 +34,7 @@ class TermPlan(NamedTuple):
     links: tuple[tuple[Kinds, Kinds], ...] | None
     reach: Expression = ZERO
     has_closest: bool = False
+    parameters: frozenset[str] = frozenset()
 
 
 class Plan(NamedTuple):
@@ -61,7 +63,7 @@ def plan_for(world: World) -> tuple[Plan, dict[Any, float | Tensor]]:
     arguments["sigma"] = min(diameters, default=1.0)
     plans = {}
     for index, (name, term) in enumerate(terms.items()):
-        plans[name] = _term_plan(world, index, term)
+        plans[name] = _term_plan(world, index, term)._replace(parameters=frozenset(term.parameters))
         own: dict[str, Any] = {**term.parameters, **term.tables(space.wraps)}
         own |= {"closest pair": term.closest} if isinstance(term, Pair) else {}
         arguments |= {(index, key): value for key, value in own.items()}

@@ -38,7 +38,7 @@ def _reader(
     writer: Writer, term: TermPlan, variables: dict[str, Callable[[], Any]]
 ) -> Callable[[str], Any]:
     def read(name: str) -> Any:
-        if name in variables:
+        if name in variables and name not in term.parameters:
             return variables[name]()
         return writer.frame.argument(term.number, name)
 

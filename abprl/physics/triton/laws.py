@@ -69,7 +69,7 @@ def _sum_of(terms: tuple[TermPlan, ...], numbers: tuple[Any, ...], tables: tuple
     for term in terms:
 
         def read(name: str, number: int = term.number) -> str:
-            if name in own:
+            if name in own and (number, name) not in numbers:
                 return own[name]
             if (number, name) in tables:
                 place = 2 * tables.index((number, name))
