@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.errors import SettingError
 from abprl.forces import Pair
 from abprl.forces.graph import variables_in
@@ -49,9 +50,10 @@ class Arrived(Ending):
     """
 
     history = 1
+    radius = Setting(checks.positive)
 
     def __init__(self, target: str = "goal", radius: float = 1.0) -> None:
-        self.target, self.radius = target, checks.positive("radius", radius)
+        self.target, self.radius = target, radius
 
     def check(self, world: World, kind: str) -> None:
         self.require_kind(self.target, world, kind)
@@ -148,8 +150,10 @@ class Arrived(Ending):
 class Caught(Ending):
     """Done after `captures` captures: those suffered, or for a predator those made."""
 
+    captures = Setting(checks.count)
+
     def __init__(self, captures: int = 1) -> None:
-        self.captures = checks.count("captures", captures)
+        self.captures = captures
 
     def check(self, world: World, kind: str) -> None:
         if not world.predators:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._settings import Setting
 from abprl.encoders.base import Encoder
 from abprl.encoders.levels import Thresholds
 from abprl.errors import BadValue
@@ -48,6 +50,12 @@ class VisionCones(Encoder):
         thresholds: The rising values between the levels of a sum, or None for features.
     """
 
+    thresholds: Any
+    reach = Setting(checks.positive)
+    half_angle = Setting(checks.positive)
+    falloff = Setting(checks.non_negative)
+    _fixed_settings = ("sectors",)
+
     def __init__(
         self,
         reach: float = 10.0,
@@ -57,17 +65,23 @@ class VisionCones(Encoder):
         falloff: float = 0.0,
         thresholds: Sequence[float] | None = None,
     ) -> None:
-        self.reach = checks.positive("reach", reach)
-        self.half_angle = checks.positive("half_angle", half_angle)
-        if self.half_angle > math.pi + 1e-3:
-            raise BadValue("half_angle", half_angle, "at most π: it is in radians")
+        self.reach = reach
+        self.half_angle = half_angle
         self.sectors = checks.count("sectors", sectors)
-        self.falloff = checks.non_negative("falloff", falloff)
+        self.falloff = falloff
+        self.kinds, self.thresholds = kinds, thresholds
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
+        kinds, thresholds = self.kinds, self.thresholds
+        if self.half_angle > math.pi + 1e-3:
+            raise BadValue("half_angle", self.half_angle, "at most π: it is in radians")
         if not (isinstance(kinds, list | tuple) and kinds):
             raise BadValue("kinds", kinds, f"a list of names of kinds, or [{OWN_KIND}]")
         self.kinds = tuple(kinds)
         cones = [f"{kind}_{sector + 1}" for kind in kinds for sector in range(self.sectors)]
-        self.thresholds = None if thresholds is None else Thresholds(thresholds)
+        if not (thresholds is None or isinstance(thresholds, Thresholds)):
+            self.thresholds = Thresholds(thresholds)
         if self.thresholds is None:
             self.features = tuple(cones)
         elif len(self.thresholds.names) ** len(cones) > MOST_STATES:
@@ -112,8 +126,11 @@ class MeanHeading(Encoder):
         sectors: The number of directions that are told apart, or None for features.
     """
 
+    reach = Setting(checks.positive)
+    _fixed_settings = ("sectors",)
+
     def __init__(self, reach: float = 5.0, sectors: int | None = 7) -> None:
-        self.reach = checks.positive("reach", reach)
+        self.reach = reach
         self.sectors = None if sectors is None else checks.count("sectors", sectors)
         if self.sectors is None:
             self.features = ("heading_ahead", "heading_left")

@@ -1,5 +1,7 @@
 """The state in which an episode starts."""
 
+from warnings import warn
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -228,8 +230,11 @@ def _check_fixed_overlaps(world: World) -> None:
 def _check_capture(world: World, kind: Kind) -> None:
     if packing(world) > DENSEST_WITH_RESPAWNING:
         most = int(kind.count * DENSEST_WITH_RESPAWNING / packing(world))
-        allowed = f"at most about {most}, or caught {kind.name} find no gap to return to"
-        raise BadValue("count", kind.count, allowed)
+        warn(
+            f"With more than about {most} {kind.name}, caught ones may find no gap to return to."
+            " They then wait, which lowers the rate of captures.",
+            stacklevel=1,
+        )
     prey = [one for one in world.kinds if one.is_prey]
     for predator in world.predators:
         contact = min((predator.diameter + one.diameter) / 2 * one.solid for one in prey)

@@ -109,6 +109,15 @@ def test_a_subclass_of_surroundings_runs_on_the_default_backend():
     assert env.state.travelled[0, 0].tolist() == pytest.approx([0.1, 0.1])
 
 
+def test_solid_prey_may_cover_more_than_60_percent():
+    predator = Kind("predator", 1, capture_radius=1.66, pinned=True, start=(0, 0))
+    world = World(10.0, [Kind("a", 62, solid=True), predator], dt=1e-5)
+    with pytest.warns(UserWarning, match="no gap to return to"):
+        env = Env(world, {"a": Agent(Side("cue"), Motility())}, interval=10, backend="torch")
+    env.step(env.reset())
+    assert env.state.step[0] == 10 and (env.view().distance_to("predator") > 1.6).all()
+
+
 def trained_seeds(*overrides):
     settings = load_config(["seed=3", "training.prey_seeds=2", *overrides], "reproduce")
     points = Study(settings, load_config, None).trainings("evade_steering")

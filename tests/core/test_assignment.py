@@ -36,8 +36,10 @@ from abprl.encoders import (
     Memory,
     Sectors,
     Side,
+    VisionCones,
     Vorticity,
 )
+from abprl.endings import Arrived
 from abprl.errors import AbprlError, SettingError, SimulationError
 from abprl.learners import PPO, Scripted, Search, Tabular
 from abprl.policies import Rule
@@ -290,6 +292,10 @@ HEADING = {"torque": 2.0, "heading": (-1, 1)}
         (partial(GridCell, edge=5.0), "edge", 9.0, "wide"),
         (partial(Continuous, senses=["distance"], target="b"), "senses", ["concentration"], None),
         (partial(ConcentrationLevels, thresholds=[1]), "thresholds", [2], [1, 2]),
+        (partial(VisionCones, thresholds=[1]), "thresholds", [2], None),
+        (VisionCones, "half_angle", 1.0, 90),
+        (VisionCones, "kinds", ["b"], ["a", "b"]),
+        (Arrived, "radius", 2.0, 0),
         (Vorticity, "threshold", 0.5, 2),
         (partial(Imperfect, encoder=Side()), "lag", 0.5, 1),
         (partial(Imperfect, encoder=Side()), "encoder", Lagging(2), Blind()),

@@ -169,7 +169,6 @@ def test_a_small_arena_in_a_huge_box_is_filled_and_refilled(backend):
         ({"kinds": [Kind("a", 1, start={"x": [0, 9], "y": [0, 1]})]}, "region within the box"),
         ({"kinds": [Kind("a", 40, solid=True, start={"radius": 2})]}, "too full"),
         ({"kinds": [Kind("a", 2, solid=True, start=[(0, 0), (0.5, 0)])]}, "at least 1 from"),
-        ({"kinds": [Kind("a", 60, solid=True), FIXED_PREDATOR]}, "no gap to return to"),
         (
             {"kinds": [Kind("a", 1, solid=True), Kind("b", 1, solid=True, capture_radius=0.5)]},
             "nothing",
