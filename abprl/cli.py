@@ -13,11 +13,13 @@ from typing import Any, NoReturn, cast
 import hydra
 from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import env_override
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from abprl.config._paths import TYPED_IN
 from abprl.config.application import Application, application
 from abprl.config.arguments import key_of, tidied
 from abprl.config.explain import explained
@@ -112,7 +114,9 @@ def run_hydra_command(
                 _show(app, arguments, list(app.jobs(outline)) if sweeping else [([], overrides)])
                 return
             warn_of_unused(outline, arguments.overrides, sweeping)
-            job = _leaving_no_empty_folder(job, _existing_part(outline, sweeping))
+            job = _leaving_no_empty_folder(
+                _with_typed_paths(job), _existing_part(outline, sweeping)
+            )
             if sweeping:
                 _sweep(app, outline, job, overrides)
             else:
@@ -174,6 +178,16 @@ def _existing_part(outline: DictConfig, sweeping: bool) -> Path:
     folder = str(settings["dir"]).partition("${")[0]
     path = Path(os.path.abspath(folder))  # noqa: PTH100 (as Hydra does: links stay)
     return next((part for part in (path, *path.parents) if os.path.exists(part)), path)  # noqa: PTH110
+
+
+def _with_typed_paths(job: Job) -> Job:
+    @functools.wraps(job)
+    def anchored_job(config: DictConfig) -> Any:
+        own = HydraConfig.get()
+        with env_override({TYPED_IN: own.runtime.cwd} if own.job.chdir else {}):
+            return job(config)
+
+    return anchored_job
 
 
 def _leaving_no_empty_folder(job: Job, existing: Path) -> Job:

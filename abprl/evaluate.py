@@ -1,11 +1,13 @@
 """python -m abprl.evaluate: run a policy and measure what it does. See --help."""
 
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig
 
 from abprl.cli import chosen_options, in_sweep, output_folder, run_hydra_command, typed_overrides
+from abprl.config._paths import as_typed
 from abprl.config.resuming import changes
 from abprl.config.upgrade import upgraded
 from abprl.evaluation.overrides import evaluation_config, loosened
@@ -14,7 +16,8 @@ from abprl.runs.folder import CONFIG, FAILURE, POLICY, RECORD, TAKEN_BY, RunFold
 
 def evaluate(composed: DictConfig) -> float:
     """One evaluation. Returns `greedy_reward`, for Hydra's sweepers to optimise."""
-    config = evaluation_config(composed, typed_overrides(), chosen_options())
+    with chdir(as_typed(".")):
+        config = evaluation_config(composed, typed_overrides(), chosen_options())
 
     from abprl.evaluation.evaluation_run import in_words, run_evaluation
 
@@ -33,7 +36,7 @@ def _earlier_result(config: dict[str, Any], folder: RunFolder) -> dict[str, Any]
     if changes(stored, upgraded(config)) or stored["train"] != config["train"]:
         return None
     if folder.status() == "finished":
-        policy = config["run"] and Path(config["run"], POLICY)
+        policy = config["run"] and Path(as_typed(config["run"]), POLICY)
         began = (folder.path / CONFIG).stat().st_mtime
         is_outdated = policy and policy.exists() and policy.stat().st_mtime > began
         return None if is_outdated else folder.summary()

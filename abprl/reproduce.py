@@ -8,6 +8,7 @@ from typing import Any
 from omegaconf import DictConfig
 
 from abprl.cli import output_folder, run_hydra_command
+from abprl.config._paths import as_typed
 from abprl.config.compose import load_config, resolved
 from abprl.runs.signals import Interrupted
 
@@ -21,8 +22,10 @@ def reproduce(config: DictConfig) -> None:
     def compose(overrides: Sequence[str]) -> dict[str, Any]:
         return deepcopy(load_once(tuple(overrides)))
 
+    settings = resolved(config)
+    settings["cache"] = as_typed(settings["cache"])
     try:
-        summary = run_reproduction(resolved(config), output_folder(), compose)
+        summary = run_reproduction(settings, output_folder(), compose)
     except Interrupted as stop:
         stop.advice = "Finished points are kept: give the same command to carry on."
         raise

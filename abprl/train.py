@@ -11,6 +11,7 @@ from typing import Any
 from omegaconf import DictConfig
 
 from abprl.cli import chosen_options, in_sweep, output_folder, run_hydra_command, typed_overrides
+from abprl.config._paths import as_typed
 from abprl.config.compose import resolved
 from abprl.config.conversion import conversion_in_words
 from abprl.config.keys import flattened
@@ -42,7 +43,7 @@ def _unfreeze() -> None:
 
 def train(config: DictConfig) -> float:
     """One run. Returns the frozen policy's reward, for Hydra's sweepers to optimise."""
-    folder = Path(str(config.resume)).absolute() if config.resume else output_folder()
+    folder = Path(as_typed(str(config.resume))).absolute() if config.resume else output_folder()
     settings = None if config.resume else resolved(config)
     if settings and (conversion := conversion_in_words(settings)):
         print(conversion, flush=True)

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from abprl import checks
+from abprl.config._paths import as_typed, path_arguments
 from abprl.errors import BadValue, SettingError, keys_under
 
 Built = TypeVar("Built")
@@ -44,6 +45,9 @@ def build_part(key: str, settings: Any, base: type[Built], *leading: Any) -> Bui
         name: _argument(f"{key}.{name}", value)
         for name, value in settings.items()
         if name != "_target_"
+    }
+    arguments |= {
+        name: as_typed(arguments[name]) for name in {*path_arguments(part)} & {*arguments}
     }
     signature = inspect.signature(part)
     parameters = list(signature.parameters.values())[len(leading) :]

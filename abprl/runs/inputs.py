@@ -16,6 +16,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from abprl.config._paths import as_typed, path_arguments
 from abprl.config.keys import Location, dotted, replace_at, sections, value_at
 from abprl.config.parts import find_class
 from abprl.errors import SettingError, StoredFileError
@@ -34,7 +35,8 @@ class Named(NamedTuple):
 
     @property
     def path(self) -> Path:
-        return Path(os.path.expanduser(self.source))  # noqa: PTH111 (Path's raises on ~nobody)
+        source = as_typed(self.source)
+        return Path(os.path.expanduser(source))  # noqa: PTH111 (Path's raises on ~nobody)
 
 
 class Copy(NamedTuple):
@@ -54,8 +56,7 @@ def named_inputs(settings: Mapping[str, Any]) -> Iterator[Named]:
             reader = find_class("_target_", section["_target_"], object)
         except SettingError:  # Whoever builds the part reports this.
             continue
-        arguments = getattr(reader, "input_files", ())
-        for argument in [arguments] if isinstance(arguments, str) else arguments:
+        for argument in path_arguments(reader):
             value, where = section.get(argument), (*location, argument)
             several = isinstance(value, list | tuple)
             for index, path in enumerate(value if several else [value]):
