@@ -10,6 +10,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from abprl.config._links import with_links_noted
 from abprl.config.arguments import key_of, parse, quoted, tidied
 from abprl.config.conversion import given_values
 from abprl.config.explain import explained
@@ -31,11 +32,11 @@ def resolved(config: DictConfig, overrides: Sequence[str] | None = None) -> dict
 
             if overrides is None:
                 overrides = HydraConfig.get().overrides.task if HydraConfig.initialized() else ()
-            config = converted(config, _typed_keys(overrides))
+            config = converted(config, typed_keys(overrides))
         settings = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
         raise SettingError(explained(error)) from None
-    return cast(dict[str, Any], settings)
+    return with_links_noted(cast(dict[str, Any], settings), OmegaConf.to_container(config))
 
 
 def _has_lab_values(config: DictConfig) -> bool:
@@ -44,7 +45,7 @@ def _has_lab_values(config: DictConfig) -> bool:
     return bool(given_values({"lab": plain}) or config.get("conversion"))
 
 
-def _typed_keys(overrides: Sequence[str]) -> list[str]:
+def typed_keys(overrides: Sequence[str]) -> list[str]:
     """`env={box: 30}` counts as `env.box`."""
     return [key for one in overrides for key in flattened({key_of(one): parse(one).value()})]
 

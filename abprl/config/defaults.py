@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from hydra import compose
 from omegaconf import MISSING, OmegaConf, open_dict
 
+from abprl.config._links import without_links
 from abprl.config.keys import Location, as_plain, dotted, sections
 from abprl.config.own_hydra import own_hydra
 from abprl.config.parts import find_class
@@ -76,7 +77,7 @@ def aligned(configs: Sequence[Mapping[str, Any]], may_import: bool = True) -> li
     with its default. Unless it `may_import`, that is done only for abprl's own parts and those
     that are loaded already, since importing a module runs its code.
     """
-    copies = [deepcopy(dict(config)) for config in configs]
+    copies = [deepcopy(without_links(config)) for config in configs]
     alike = defaultdict(list)
     for config in copies:
         for location, section in sections(config):

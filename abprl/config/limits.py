@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from abprl import checks
+from abprl.config._links import without_links
 from abprl.config.build import PARTS, Settings, build_world
 from abprl.config.defaults import shipped
 from abprl.config.parts import refuse_unknown
@@ -19,7 +20,7 @@ def check_training(config: Settings) -> None:
     defaults, groups = shipped()
     if isinstance(config.get("task"), Mapping):
         raise SettingError("A task's YAML file must begin with the line: # @package _global_")
-    refuse_unknown("", config, dict.fromkeys([*defaults, *PARTS, *groups]))
+    refuse_unknown("", without_links(config), dict.fromkeys([*defaults, *PARTS, *groups]))
     for key, default in (defaults | dict.fromkeys(PARTS, {})).items():  # noqa: RUF024
         if isinstance(default, dict) and not isinstance(config.get(key), Mapping):
             raise BadValue(key, config.get(key), "a section of keys and values")

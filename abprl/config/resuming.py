@@ -5,12 +5,14 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from abprl.config._links import followed, links_of, without_links
 from abprl.config.arguments import key_of, parse, tidied, typed_value
 from abprl.config.defaults import aligned, left_out, shipped
 from abprl.config.explain import no_such_key
-from abprl.config.keys import flattened, nested
+from abprl.config.keys import dotted, flattened, nested, value_at
 from abprl.config.upgrade import MOVED_CLASSES
 from abprl.errors import SettingError
+from abprl.runs.advice import warn
 
 # None of these changes what happens in an episode.
 CHANGEABLE = (
@@ -27,7 +29,8 @@ UNSET = "(unset)"
 
 def fixed_settings(config: Mapping[str, Any]) -> dict[str, Any]:
     """The settings, by dotted key, without those that are `CHANGEABLE`."""
-    return {key: value for key, value in flattened(config).items() if key not in CHANGEABLE}
+    flat = flattened(without_links(config))
+    return {key: value for key, value in flat.items() if key not in CHANGEABLE}
 
 
 def refuse_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
@@ -53,19 +56,37 @@ def resumed_settings(
     """`stored` with the overrides. They may repeat its settings and its `choices` of options."""
     config = deepcopy(dict(stored))
     known = {**flattened(left_out(stored)), **flattened(stored), **shipped().choices, **choices}
+    links = {dotted(at): link for at, link in links_of(stored).items()}
+    changed = []
     for override in map(tidied, overrides):
         key, parsed = key_of(override), parse(override)
         value = UNSET if parsed.is_delete() else parsed.value()
         if key == "resume":
             continue
         for name, typed in flattened({key: value}).items():
+            if name in links and typed == links[name]:
+                continue
             if name not in known:
                 raise SettingError(no_such_key(name, known))
             refuse_changes(known, {name: MOVED_CLASSES.get(str(typed), typed)})
             if name in (*CHANGEABLE, *HARDWARE):
                 section, _, last = name.rpartition(".")
                 (config[section] if section else config)[last] = typed
-    return config
+                changed.append(name)
+    return _following_where_allowed(stored, config, changed)
+
+
+def _following_where_allowed(
+    stored: Mapping[str, Any], config: dict[str, Any], changed: Sequence[str]
+) -> dict[str, Any]:
+    """A linked setting follows a change only if it may change itself."""
+    moved, kept = followed(stored, config, changed), [*changed]
+    for at, link in links_of(stored).items():
+        before = value_at(stored, at)
+        if dotted(at) not in (*CHANGEABLE, *HARDWARE) and value_at(moved, at) != before:
+            kept.append(dotted(at))
+            warn(f"{dotted(at)} stays {before}, though it is {link}: it cannot change on resuming.")
+    return followed(stored, config, kept)
 
 
 def for_resuming(overrides: list[str]) -> list[str]:

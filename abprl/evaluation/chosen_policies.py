@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from abprl import checks
+from abprl.config._links import links_of
+from abprl.config._paths import as_typed
 from abprl.config.baseline import build_baseline
 from abprl.config.build import Settings, build_agent, build_learners, build_world, deciding_kinds
+from abprl.config.keys import replace_at, value_at
 from abprl.config.parts import build_part, find_class
 from abprl.env import Agent, Env
 from abprl.errors import BadValue, SettingError
@@ -25,7 +28,7 @@ def choose_policies(config: Settings, env: Env) -> dict[str, Policy]:
 
     A plain "final" or "best" is for every kind that the run has a policy of.
     """
-    folder = None if config.get("run") is None else RunFolder(config["run"])
+    folder = None if config.get("run") is None else RunFolder(as_typed(config["run"]))
     stored = folder.config() if folder else {}
     trained = deciding_kinds(stored) if folder else {}
     typed = config.get("policy")
@@ -49,7 +52,8 @@ def choose_policies(config: Settings, env: Env) -> dict[str, Policy]:
             policies[kind] = _typed_policy(typed[kind], settings, problem)
         elif folder and is_trained:
             then = build_agent(*trained[kind])
-            policies[kind] = _trained_policy(folder, kind, then, agent, which or "final")
+            named = _renamed(then, kind, stored, config)
+            policies[kind] = _trained_policy(folder, kind, named, agent, which or "final")
             warn_of_changes(
                 f"the policy of {kind!r}",
                 then.conditions(build_world(stored), stored["env"]["interval"]),
@@ -83,6 +87,15 @@ def _typed_policy(typed: Any, settings: Settings, problem: Problem) -> Policy:
     if isinstance(typed, Mapping):
         typed = build_part("policy", typed, Policy)
     return scripted_policy(typed, problem)
+
+
+def _renamed(then: Agent, kind: str, stored: Settings, config: Settings) -> Agent:
+    """`then`, with any new target that a link has brought: heading_from_goal is named after one."""
+    settings = stored
+    for at in links_of(stored).keys() & links_of(config).keys():
+        if at[-1] == "target":
+            settings = replace_at(settings, at, value_at(config, at))
+    return then if settings == stored else build_agent(*deciding_kinds(settings)[kind])
 
 
 def _trained_policy(folder: RunFolder, kind: str, then: Agent, now: Agent, which: str) -> Policy:

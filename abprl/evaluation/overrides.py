@@ -1,6 +1,6 @@
 """The command line's share of an evaluation: what was typed, on top of the training's settings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,15 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from abprl import checks
+from abprl.config._links import HELD_BACK, links_of, links_to_keep, relinked
 from abprl.config.arguments import key_of, parse, tidied, typed_value
-from abprl.config.compose import load_config, resolved
+from abprl.config.compose import load_config, resolved, typed_keys
 from abprl.config.conversion import rig_interval
 from abprl.config.defaults import aligned, left_out
 from abprl.config.explain import explained, no_such_key
-from abprl.config.keys import flattened, sections, value_at
+from abprl.config.keys import dotted, flattened, sections, value_at
 from abprl.config.own_hydra import own_hydra
+from abprl.config.parts import find_class
 from abprl.errors import SettingError
 from abprl.evaluation.times import with_times
 from abprl.runs.folder import RunFolder
@@ -24,8 +26,6 @@ from abprl.runs.storage import DamagedFile
 
 # These describe the evaluation or the machine, so a run does not hand them down.
 NOT_INHERITED = ("run", "policy", "evaluate", "env.replicas", "device", "backend", "threads")
-# These would change what a policy means, were they allowed to reach the training's settings.
-HELD_BACK = ("env.box", "env.dt", "env.interval")
 ABSENT = object()
 
 
@@ -149,7 +149,19 @@ def _on_top_of_run(
             raise SettingError(no_such_key(key, flattened(known)) + advice)
         else:
             OmegaConf.update(config, key, parse(override).value())
+    kept = [*typed_keys(overrides), *links_to_keep(trained), *_links_of_training(trained)]
+    changed: Any = OmegaConf.to_container(config)
+    config = OmegaConf.create(relinked(trained, changed, kept))
     return _keeping_learners(resolved(config, overrides), trained)
+
+
+def _links_of_training(trained: dict[str, Any]) -> Iterator[str]:
+    """The links inside learners that learn. They tell how a policy was made, which is over."""
+    for at in links_of(trained):
+        if "learner" in at:
+            target = value_at(trained, (*at[: at.index("learner") + 1], "_target_"))
+            if target and getattr(find_class("learner._target_", target, object), "learns", True):
+                yield dotted(at)
 
 
 def _is_setting(settings: dict[str, Any], key: str) -> bool:

@@ -15,6 +15,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from abprl import __version__, checks
 from abprl.config import upgrade
+from abprl.config._links import LINKS, with_released_links
+from abprl.config.keys import value_at
 from abprl.errors import AbprlError, StoredFileError
 from abprl.runs import storage
 from abprl.runs.advice import shell_word, warn
@@ -159,6 +161,8 @@ class RunFolder:
         if not (isinstance(settings, dict) and "seed" in settings):
             raise storage.DamagedFile(f"{path} is cut short or damaged.")
         revision = int(header[2] or 0) if header else record.get("revision", 0)
+        if LINKS not in settings and value_at(record, ("versions", "abprl")) == "0.1.0":
+            settings = with_released_links(settings, record)
         return upgrade.upgraded(settings, revision, path)
 
     def write_summary(self, summary: dict[str, Any]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from abprl import checks
+from abprl.config._links import followed, links_to_keep
 from abprl.config.build import build_env
 from abprl.config.limits import check_size
 from abprl.env import Env
@@ -73,6 +74,8 @@ class StoredRun:
         config = self.settings | hardware_at_hand(self.settings)
         if replicas is not None:
             config["env"] = config["env"] | {"replicas": replicas}
+        stored = self._folder.config()
+        config = followed(stored, config, links_to_keep(stored))
         check_size(config)
         env = build_env(config)
         env.reset()
