@@ -20,22 +20,23 @@ def decide(env: Env, policies: Mapping[str, Policy]) -> ByKind:
 
 
 def score_policies(
-    env: Env, policies: Mapping[str, Policy], episodes: int = 50, decisions: int = 20
+    env: Env, policies: Mapping[str, Policy], episodes: int = 50, decisions: int | None = None
 ) -> dict[str, Estimate]:
     """`reward` (at an episode's end), `mean_reward` (over it) and the measures at its end.
 
     For a kind with an ending, `reward` is the sum over the episode.
 
     The episodes are none that training meets, and the same for any policy and any number of
-    replicas, which only set how many run at once.
+    replicas, which only set how many run at once. Each lasts `decisions`, or else `env.decisions`.
     """
     episodes = checks.count("episodes", episodes, minimum=2)
+    decisions = checks.count("decisions", env.decisions if decisions is None else decisions)
     require_free_names(env)
     samples = defaultdict(list)
     for first in range(0, episodes, env.replicas):
         env.reset("test", streams=range(first, first + env.replicas))
         rewards = defaultdict(list)
-        for _ in range(checks.count("decisions", decisions)):
+        for _ in range(decisions):
             env.advance(decide(env, policies))
             for kind, reward in env.rewards().items():
                 rewards[kind].append(reward.mean(1))

@@ -13,6 +13,7 @@ from abprl import checks
 from abprl.actions import ActionSet
 from abprl.actions.imprecise import Imprecise
 from abprl.config.baseline import build_baseline
+from abprl.config.conversion import at_env_interval
 from abprl.config.parts import Built, build_part, refuse_unknown
 from abprl.config.world import (
     ENV_KEYS,
@@ -132,7 +133,7 @@ def build_env(config: Settings, replicas: int | None = None) -> Env:
     }
     top_level = {key: key for key in ("seed", "backend", "device", "threads")}
     with keys_under("env", count="env.particles", **top_level):
-        return Env(
+        env = Env(
             world,
             agents,
             replicas=config["env"]["replicas"] if replicas is None else replicas,
@@ -140,6 +141,9 @@ def build_env(config: Settings, replicas: int | None = None) -> Env:
             measures=measures,
             **pick(config, tuple(top_level)),
         )
+    # A steady state of the reproduction has no episodes, and so no section train.
+    env.decisions = at_env_interval(config).get("train", {}).get("decisions", env.decisions)
+    return env
 
 
 def build_learners(config: Settings) -> dict[str, Callable[[Problem], Learner]]:

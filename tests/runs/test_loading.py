@@ -7,6 +7,7 @@ import pytest
 
 import abprl
 from abprl.errors import BadValue, StoredFileError
+from abprl.learners import Random
 from abprl.runs.metrics import final_mean
 from abprl.scoring import decide
 
@@ -25,6 +26,16 @@ def test_a_released_run_opens_whole(path):
     actions = decide(env, run.policies())[run.kind]
     assert actions.shape[:2] == (3, run.settings["env"]["particles"])
     assert type(run.policy()) is type(run.policies()[run.kind])
+
+
+def test_a_loaded_run_keeps_the_length_of_its_episodes():
+    run = abprl.load(FIXTURES / "release_0.1.0+7f676e8/hill")
+    scores = abprl.score_policies(run.env(), run.policies(), episodes=2)
+    # Nobody arrives in four decisions of 0.025, and the reward is minus the time.
+    assert scores["reward"].mean == pytest.approx(-0.1)
+    longer = abprl.score_policies(run.env(), run.policies(), episodes=2, decisions=6)
+    assert longer["reward"].mean == pytest.approx(-0.15)
+    assert abprl.Trainer(run.env(), {run.kind: Random}).decisions == 4
 
 
 def test_what_a_folder_lacks_is_named(tmp_path):
