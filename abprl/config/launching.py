@@ -17,7 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from abprl.config.application import Application
 from abprl.config.arguments import key_of, parse
 from abprl.config.explain import HOW_TO_ADD, explained
-from abprl.config.studies import best_in_words, is_study
+from abprl.config.studies import TrialFolders, best_in_words, is_study
 from abprl.errors import AbprlError, SettingError
 from abprl.runs.advice import warn
 from abprl.runs.signals import Interrupted, is_time_limit
@@ -109,9 +109,9 @@ def check_jobs(app: Application, outline: DictConfig) -> None:
 class _Watched:
     """Stands in for the launcher, because a sweeper tells of the first failure at most."""
 
-    def __init__(self, launcher: Launcher, needs_scores: bool) -> None:
-        self._launcher, self._needs_scores = launcher, needs_scores
-        self.scores: dict[Path, Any] = {}
+    def __init__(self, launcher: Launcher, needs_scores: bool, trials: TrialFolders | None) -> None:
+        self._launcher, self._needs_scores, self._trials = launcher, needs_scores, trials
+        self.has_scores = False
         self.errors: dict[Path, Exception] = {}
 
     def launch(self, job_overrides: Any, initial_job_idx: int) -> Sequence[JobReturn]:
@@ -124,10 +124,12 @@ class _Watched:
                 raise
             raise _stopped("a job left no result, so see its log in .submitit") from None
         stopped = []
-        for result in results:
-            folder = Path(cast(DictConfig, result.hydra_cfg).hydra.runtime.output_dir)
+        folders = [Path(cast(Any, one.hydra_cfg).hydra.runtime.output_dir) for one in results]
+        if self._trials:
+            self._trials.note(folders)
+        for result, folder in zip(results, folders, strict=True):
             if result.status == JobStatus.COMPLETED:
-                self.scores[folder] = result.return_value
+                self.has_scores = True
             elif isinstance(result._return_value, StoppedJob):
                 stopped.append(folder.name)
             else:
@@ -164,8 +166,9 @@ def run_sweep(app: Application, outline: DictConfig, job: Callable[[DictConfig],
     # Hydra's plugins are shells around the sweeper that does the work.
     worker: Any = getattr(sweeper, "sweeper", sweeper)
     needs_scores = "BasicSweeper" not in outline.hydra.sweeper._target_
-    watched = worker.launcher = _Watched(worker.launcher, needs_scores)
-    if is_study(outline):
+    trials = TrialFolders(worker) if is_study(outline) else None
+    watched = worker.launcher = _Watched(worker.launcher, needs_scores, trials)
+    if trials:
         # As the basic sweeper does. This file is what marks a folder as a sweep's.
         Path(outline.hydra.sweep.dir).mkdir(parents=True, exist_ok=True)
         OmegaConf.save(outline, Path(outline.hydra.sweep.dir, "multirun.yaml"))
@@ -177,15 +180,15 @@ def run_sweep(app: Application, outline: DictConfig, job: Callable[[DictConfig],
         raise
     except Exception as error:
         # The sweeper has had too many failures, or has found no best among none.
-        if not (error in watched.errors.values() or (watched.errors and not watched.scores)):
+        if not (error in watched.errors.values() or (watched.errors and not watched.has_scores)):
             raise
         _raise_failures(watched)
     callbacks.on_multirun_end(config=outline, config_name=app.config_name)
-    if is_study(outline):
-        print(best_in_words(outline, watched.scores))
+    if trials:
+        print(best_in_words(outline, trials))
     if watched.errors:
         are_refusals = all(isinstance(error, FailedJob) for error in watched.errors.values())
-        if not (is_study(outline) and are_refusals):
+        if not (trials and are_refusals):
             _raise_failures(watched)
         # A search may well propose values that are refused.
         warn(watched.failure().listing())

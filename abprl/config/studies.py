@@ -1,11 +1,14 @@
 """A sweep whose values Optuna chooses, in search of the highest `greedy_reward`."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
 from hydra.core.plugins import Plugins
 from omegaconf import DictConfig, OmegaConf
+
+FOLDER = "abprl_folder"
 
 
 def is_study(outline: DictConfig) -> bool:
@@ -33,14 +36,39 @@ def seeding(outline: DictConfig) -> list[str]:
     return [f"hydra.sweeper.sampler.seed={seed}"] if is_unseeded else []
 
 
-def best_in_words(outline: DictConfig, scores: dict[Path, Any]) -> str:
-    """The result of a finished study, given the score in each trial's folder."""
+class TrialFolders:
+    """Notes each trial's folder in the study itself, where a later command finds it too."""
+
+    def __init__(self, sweeper: Any) -> None:
+        self._trials: list[Any] = []
+        own = sweeper.custom_search_space_extender
+
+        # The plugin shows its trials to this hook alone, in the order in which it launches them.
+        def collect(config: DictConfig, trial: Any) -> None:
+            self._trials.append(trial)
+            if own:
+                own(config, trial)
+
+        sweeper.custom_search_space_extender = collect
+
+    def note(self, folders: Sequence[Path]) -> None:
+        """`folders` are those of the trials that were launched last."""
+        for trial, folder in zip(self._trials[-len(folders) :], folders, strict=True):
+            trial.set_user_attr(FOLDER, str(folder))
+
+    def of_best(self, values: Mapping[str, Any]) -> str | None:
+        """None if it was not noted, or if a command that shares the study has just beaten it."""
+        best = self._trials[-1].study.best_trial if self._trials else None
+        return best.user_attrs.get(FOLDER) if best and best.params == values else None
+
+
+def best_in_words(outline: DictConfig, folders: TrialFolders) -> str:
+    """The result of a finished study."""
     path = Path(outline.hydra.sweep.dir, "optimization_results.yaml").absolute()
     results: Any = OmegaConf.to_container(OmegaConf.load(path))
     if "best_value" not in results:
         return f"The best trade-offs are in {path}"
     best = results["best_value"]
     values = " ".join(f"{key}={value}" for key, value in results["best_params"].items())
-    # A study in a database may have had its best trial in an earlier command.
-    folder = next((folder for folder, score in scores.items() if score == best), path)
+    folder = folders.of_best(results["best_params"]) or f"those of another command. See {path}"
     return f"Best trial: greedy_reward {best:.6g} with {values}\nFiles: {folder}"

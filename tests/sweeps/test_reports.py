@@ -12,6 +12,7 @@ from hydra._internal.core_plugins.basic_launcher import BasicLauncher
 from hydra.core.plugins import Plugins
 from runs.tiny import contents, tiny_config
 
+from abprl.cli import output_folder
 from abprl.errors import SettingError
 from abprl.runs.folder import RunFolder
 from abprl.runs.signals import Interrupted
@@ -53,6 +54,25 @@ def test_a_study_prints_its_highest_score_and_outlives_refused_trials(command, o
         f"Files: {best}",
     ]
     assert "env.box=-1: env.box=-1 is refused" in result.err.partition("warning:")[2]
+
+
+def test_a_continued_study_names_the_folder_of_the_values_that_it_prints(command, optuna):
+    stored = ["hydra.sweeper.storage=sqlite:///study.db", "hydra.sweeper.study_name=one"]
+    study = ["-m", "hydra/sweeper=optuna", "hydra.sweeper.n_trials=2", *stored]
+    boxes = {}
+
+    def job(config):
+        boxes[str(output_folder())] = config.env.box
+        return score
+
+    for score, folder, best in ((1.0, "a", "a"), (1.0, "b", "a"), (0.0, "c", "a"), (2.0, "d", "d")):
+        out = command(
+            *study, "env.box=interval(10.0,20.0)", f"hydra.sweep.dir={folder}", job=job
+        ).out
+        values, files = out.splitlines()[-2:]
+        files = files.removeprefix("Files: ")
+        assert values.endswith(f"with env.box={boxes[files]}")
+        assert Path(files).parent.name == best, score
 
 
 @pytest.mark.slow
