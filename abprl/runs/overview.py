@@ -64,6 +64,7 @@ class Overview:
         board, trainer, last = self._board, self._trainer, self._trainer.episode - 1
         self._add_baselines()
         board.add(last, {f"score/{k}": v for k, v in summary.items() if isinstance(v, float)})
+        board.add(last, {"score/episodes": trainer.episode})
         board.add(last, {f"{HEADLINES}/greedy_reward": summary["greedy_reward"]})
         board.add_text(last, "result", in_words(summary))
         tags = (label(trainer.env, kind, "policy").replace("/", " ") for kind in trainer.learners)

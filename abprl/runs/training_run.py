@@ -12,6 +12,7 @@ from abprl.config.defaults import with_defaults
 from abprl.config.keys import dotted
 from abprl.config.limits import check_size, check_training
 from abprl.config.resuming import (
+    HARDWARE,
     changes,
     fixed_settings,
     refuse_changes,
@@ -172,10 +173,9 @@ class _Run:
 
     def finish(self, resumed: bool = False) -> dict[str, Any]:
         folder = self.folder
-        shown = {
-            **self.config,
-            **{f"{group}.option": name for group, name in self._choices.items()},
-        }
+        # An open TensorBoard keeps the settings that it read first, so none may change later.
+        shown = {k: v for k, v in fixed_settings(self.config).items() if k not in HARDWARE}
+        shown |= {f"{group}.option": name for group, name in self._choices.items()}
         try:
             with StopSignals() as stop, storage.writing(folder.path):
                 self._read_own_inputs()

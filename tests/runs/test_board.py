@@ -5,7 +5,9 @@ import io
 import pytest
 from PIL import Image
 from runs.tiny import curves, tiny_config
+from tensorboard.backend.event_processing import plugin_event_accumulator
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams import metadata
 
 from abprl.runs.board import REWARD_CHART, SNAPSHOTS
 from abprl.runs.training_run import resume_training, run_training
@@ -36,3 +38,16 @@ def test_the_overview_of_an_extended_run(tmp_path):
             image.height,
         )
     assert b"episodes: 4" in events.Tensors("settings")[0].tensor_proto.string_val[0]
+
+
+def test_a_reader_that_stays_open_shows_no_outdated_setting(finished):
+    def settings(reader):
+        content = reader.Reload().PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
+        return dict(metadata.parse_session_start_info_plugin_data(content).hparams)
+
+    reader = plugin_event_accumulator.EventAccumulator(str(finished))
+    assert settings(reader)["train.decisions"].number_value == 4
+    changed = ["train.episodes=9", "train.test_episodes=3", "threads=1", "backend=cpu"]
+    resume_training(finished, changed)
+    assert settings(reader) == settings(plugin_event_accumulator.EventAccumulator(str(finished)))
+    assert reader.Tensors("score/episodes")[-1].tensor_proto.float_val == [9]
