@@ -52,7 +52,9 @@ class Trajectory(Recorder):
         frame.configuration.box = [*edges, 0, 0, 0, 0]
         particles = frame.particles
         particles.N = world.particles
-        particles.types = [kind.name for kind in world.kinds]
+        # gsd reads the names as UTF-8, but can encode only ASCII itself.
+        names = (kind.name for kind in world.kinds)
+        particles.types = [name if name.isascii() else name.encode() for name in names]
         particles.typeid, particles.diameter = self._type, self._diameter
         if world.bodies:
             is_bead = world.spread([kind.body is not None for kind in world.kinds])

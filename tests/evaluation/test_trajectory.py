@@ -149,3 +149,10 @@ def test_a_trajectory_has_the_box_the_walls_the_sizes_and_the_bodies(tmp_path):
     assert last.particles.body.tolist() == [-1] * 4 + [4] * 3
     path = last.particles.position + last.particles.image * [30, 12, 0] - first.particles.position
     np.testing.assert_allclose(path[:, :2], last.log["particles/travelled"], atol=1e-4)
+
+
+def test_a_kinds_name_may_have_any_letters(evaluate):
+    name, brief = "bactérie", ("evaluate.trajectory=true", "evaluate.frames=2")
+    folder, _ = evaluate("task=chemotaxis", "policy=baseline", f"env.kind={name}", *brief)
+    with gsd.hoomd.open(folder / "trajectory.gsd") as frames:
+        assert {tuple(frame.particles.types) for frame in frames} == {(name,)}
