@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -23,48 +24,96 @@ TIME = Dimension("a time", "s", "0.2 s")
 ANGLE = Dimension("an angle", "rad", "5 deg")
 SPEED = Dimension("a speed", "um/s", "0.5 um/s")
 DIFFUSION = Dimension("an area per time", "um^2/s", "0.2 um^2/s")
-RATE = Dimension("a rate", "1/s", "0.1 1/s")
+RATE = Dimension("a rate or an angle squared per time", "1/s", "0.1 1/s")
 ANGULAR_SPEED = Dimension("an angle per time", "rad/s", "0.5 rad/s")
 TEMPERATURE = Dimension("a temperature", "K", "295 K")
 VISCOSITY = Dimension("a viscosity", "Pa*s", "1 mPa*s")
+PIXEL_SIZE = Dimension("a length", "um", "0.35 um/pixel")
+FRAME_RATE = Dimension("frames per second", "1/s", "24 Hz")
+
+# Other units in which a quantity has the same number.
+_ALSO_IN = {RATE: ["rad^2/s"], PIXEL_SIZE: ["um/pixel"], FRAME_RATE: ["frame/s", "count/s"]}
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _SPELLINGS = {
-    r"\b(microns?|micromet(er|re)s?|um|μm)\b": "um",
+    # Wrong encodings make these of μ, which is the only prefix that they can damage.
+    r"([ÂВ]μ|Î1⁄4|ï¿1⁄2|\\u00b5|\\u03bc|\\mu|(?<!\w)[?\ufffd]{1,2})(?=[ms]2?\b)": "μ",
+    r"\b(microns?|micromet(er|re)s?|m?um|μm)(?=2?\b)": "um",
     r"\b(secs?|seconds?)\b": "s",
     r"\b(radians?|rad)\b": "rad",
-    r"\b(degrees?|deg)\b": "deg",
+    r"Â?°|\b(degrees?|deg)\b": " deg ",
     r"\b(fps|hz)\b": "Hz",
+    r"\b(px|pix|pixels?)\b": "pixel",
+    r"\bframes?\b": "frame",
+    r"(?<=[a-z])(?=-?[12]\b)": "^",
+    r"^(?=/|per\b)": "1 ",
 }
+# To pint, "degrees Celsius" is an angle times a difference of temperatures.
+_DEGREES_OF = re.compile(r"(deg(rees?)?|Â?°|[o?\ufffd\u030a])?[ ._]*(\w+)", re.IGNORECASE)
+_SCALES = {
+    "degC": ("c", "celsius", "centigrade"),
+    "degF": ("f", "fahrenheit"),
+    "degR": ("r", "rankine"),
+    "K": ("k", "kelvin", "kelvins"),
+}
+# The units that may be abbreviated. pint knows hundreds more, so that nearly any few letters are
+# one: to it "au" is the distance to the sun, "pc" a parsec, and "grad" 0.9 degrees.
+_FAMILIAR = re.compile(
+    "(femto|pico|nano|micro|milli|centi|deci|kilo)?"
+    "(meter|micron|second|radian|hertz|kelvin|gram|newton|pascal|poise|stokes)"
+    "|megahertz|angstrom|inch|foot|thou|minute|hour|day|week|degree(_.*)?|turn|dyne|pi|percent"
+    "|.*_per_(second|minute|hour)"
+)
+_LONGEST_ABBREVIATION = 4
+_NEVER_MEANT = re.compile("point|css_pixel|delta_.*")
 
 
 @cache
 def _registry() -> Any:
-    return require("pint", "lab").UnitRegistry()
+    registry = require("pint", "lab").UnitRegistry()
+    registry.define("frame = [frame]")
+    return registry
 
 
-def _tidied(unit: str) -> str:
+def _tidied(unit: str, dimension: Dimension) -> str:
     unit = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: "^" + power[0].translate(_SUPERSCRIPTS), unit)
     unit = unicodedata.normalize("NFKC", unit).strip()  # The micro sign becomes the letter mu.
+    if dimension == TEMPERATURE and (degrees := _DEGREES_OF.fullmatch(unit.strip("()."))):
+        return next((name for name in _SCALES if degrees[3].lower() in _SCALES[name]), unit)
     for spelling, usual in _SPELLINGS.items():
         unit = re.sub(spelling, usual, unit, flags=re.IGNORECASE)
-    unit = re.sub(r"(?<=m)2\b", "^2", unit)
-    return "1" + unit if unit.startswith("/") else unit
+    return unit.strip()
+
+
+def _is_plain(unit: str) -> bool:
+    """Whether pint will read `unit` as it is meant."""
+    for word in set(re.findall(r"[^\W\d]\w*", unit)) - {"per", "squared", "square", "sq"}:
+        name = _registry().get_name(word)
+        is_clear = len(word) > _LONGEST_ABBREVIATION or _FAMILIAR.fullmatch(name)
+        if not is_clear or _NEVER_MEANT.fullmatch(name):
+            return False
+    # pint skips a sign that it does not know, though it may be all that is left of a prefix.
+    return not re.search(r"(^|[\s/(])[^\w\s*/(·×⋅•]+[^\W\d]", unit)
 
 
 def convert(number: float, unit: str, dimension: Dimension) -> float | None:
     """`number` of `unit` in `dimension.unit`, or None if that is no unit of this dimension."""
-    registry, unit = _registry(), _tidied(unit)
+    registry, unit = _registry(), _tidied(unit, dimension)
     try:
-        given = registry.Quantity(number, registry.parse_units(unit))
-        # To pint an angle is a plain number, so "5 %" would be one, and 1 Hz would be 1 rad/s.
-        if "rad" in dimension.unit and "radian" not in str(given.to_root_units().units):
+        if not _is_plain(unit):
             return None
-        return float(given.to(dimension.unit).magnitude)
+        given = registry.Quantity(number, registry.parse_units(unit))
+        if dimension == RATE and dict(given.unit_items()).get("radian") == 1:
+            given *= registry.radian  # Many write rad/s for rad²/s, which changes no number.
+        # Unlike pint's dimensions, its root units tell Hz from rad/s, and that from rad²/s.
+        for own in (dimension.unit, *_ALSO_IN.get(dimension, ())):
+            if registry.get_root_units(own)[1] == given.to_root_units().units:
+                return float(given.to(own).magnitude)
     except Exception:  # pint's parser fails on odd text with many kinds of error.
-        return None
+        pass
+    return None
 
 
 def quantity(key: str, value: object, dimension: Dimension, *, signed: bool = False) -> float:
@@ -104,6 +153,15 @@ def positive_quantity(key: str, value: object, dimension: Dimension) -> float:
     if number <= 0:
         raise BadValue(key, value, "more than zero")
     return number
+
+
+def length(key: str, value: object, pixel_size: str | None) -> float:
+    """A positive length in µm. It may be given in pixels if their size is known."""
+    if pixel_size is not None:
+        pixel = positive_quantity("--pixel-size", pixel_size, PIXEL_SIZE)
+        with suppress(BadValue):
+            return pixel * positive_quantity(key, value, Dimension("pixels", "pixel", "6 px"))
+    return positive_quantity(key, value, LENGTH)
 
 
 def as_text(number: float, dimension: Dimension) -> str:

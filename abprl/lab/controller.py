@@ -112,7 +112,7 @@ class Controller:
             centre=checks.point("centre", np.asarray(centre).tolist()),
             y_down=_y_down(config, y_down),
             angle_unit=angle_unit and checks.choice("angle_unit", angle_unit, ("rad", "deg")),
-            edges=self._edges(field_of_view),
+            edges=self._edges(field_of_view, pixel_size),
             diameter=self._world.kind(run.kind).diameter,
             is_placed=is_placed,
         )
@@ -301,17 +301,16 @@ class Controller:
             return 1.0, "the simulation, since no diameter and interval are given"
         size = 1.0
         if pixel_size is not None:
-            size = units.positive_quantity("pixel_size", pixel_size, units.LENGTH)
+            size = units.positive_quantity("pixel_size", pixel_size, units.PIXEL_SIZE)
         return size / self.scales.micrometres, f"{size:g} um"
 
-    def _edges(self, field_of_view: str | float | None) -> tuple[float, float]:
+    def _edges(self, field_of_view: str | float | None, pixel: str | None) -> tuple[float, float]:
         if field_of_view is None:
             return self._world.space.edges
         if self.scales is None:
             edge = checks.positive("field_of_view", number_in(str(field_of_view)) or field_of_view)
         else:
-            edge = units.positive_quantity("field_of_view", field_of_view, units.LENGTH)
-            edge /= self.scales.micrometres
+            edge = units.length("field_of_view", field_of_view, pixel) / self.scales.micrometres
         return edge, edge
 
 

@@ -59,7 +59,7 @@ class SimulatedMicroscope:
         if len(self._env.agents) > 1 or self._agent.actions.bounds:
             raise SettingError("A simulated microscope steers one kind, with discrete actions.")
         self._pixels = scales.micrometres / units.positive_quantity(
-            "pixel_size", pixel_size, units.LENGTH
+            "pixel_size", pixel_size, units.PIXEL_SIZE
         )
         self._period = self._env.interval * self._env.world.dt * scales.seconds
         self._mirror = -1 if given_values(settings).get("y_down") else 1

@@ -185,6 +185,11 @@ def test_plainly_wrong_frames_are_refused_and_change_nothing(fleeing):
     assert Controller(fleeing, field_of_view="3 mm")(ids, 10 * places, angles)
 
 
+def test_a_field_of_view_in_pixels_takes_their_size(fleeing):
+    in_pixels = Controller(fleeing, pixel_size="0.5 um/pixel", field_of_view="2000 px")
+    assert in_pixels.camera.edges == Controller(fleeing, field_of_view="1 mm").camera.edges
+
+
 def test_a_run_in_simulation_units_takes_micrometres_only_with_a_scale(trained, fleeing):
     run, random = trained(*RISING), np.random.default_rng(0)
     frame = (range(20), 6 * random.uniform(-25, 25, (20, 2)), np.zeros(20))

@@ -3,6 +3,7 @@ import math
 import pytest
 
 from abprl import units
+from abprl.config.lab_values import DIMENSIONS, filled_in, read_values
 from abprl.errors import BadValue
 
 
@@ -18,7 +19,24 @@ from abprl.errors import BadValue
         *[(t, units.RATE, 0.1) for t in ("0.1 1/s", "0.1/s", "0.1 Hz", "0.1 rad^2/s")],
         ("90 deg/s", units.ANGULAR_SPEED, math.pi / 2),
         ("180°", units.ANGLE, math.pi),
-        ("22 °C", units.TEMPERATURE, 295.15),
+        *[(f"6 {micro}m", units.LENGTH, 6) for micro in ("?", "??", "\ufffd", "Âµ", "Î¼", "\\mu")],
+        ("20 ?s", units.TIME, 2e-5),
+        ("1 inch", units.LENGTH, 25400),
+        ("1 furlong/fortnight", units.SPEED, 201168402.3 / (14 * 86400)),
+        ("2 µm s-1", units.SPEED, 2),
+        ("0.5 pi rad", units.ANGLE, math.pi / 2),
+        ("60 rpm", units.ANGULAR_SPEED, math.tau),
+        ("0.1 rad/s", units.RATE, 0.1),
+        ("5 deg²/s", units.RATE, 5 * math.radians(1) ** 2),
+        *[(f"0.35 {t}", units.PIXEL_SIZE, 0.35) for t in ("um", "um/pixel", "µm per px")],
+        *[(f"24 {t}", units.FRAME_RATE, 24) for t in ("FPS", "frames/s", "frames per second")],
+        ("120 frames/min", units.FRAME_RATE, 2),
+        *[
+            (f"22 {degrees}", units.TEMPERATURE, 295.15)
+            for degrees in ("°C", "degrees celsius", "deg C", "ºC", "˚C", "℃", "° c", "Centigrade")
+        ],
+        ("295 degrees kelvin", units.TEMPERATURE, 295),
+        ("68 degrees Fahrenheit", units.TEMPERATURE, 293.15),
         ("1 cP", units.VISCOSITY, 1e-3),
         ("1 mPa·s", units.VISCOSITY, 1e-3),
     ],
@@ -38,8 +56,31 @@ def test_a_wrong_dimension_is_refused_by_name(value):
 def test_what_could_mean_two_things_is_refused():
     with pytest.raises(BadValue, match=r"1\.250 or 1250"):
         units.quantity("key", "1,250 um", units.LENGTH)
-    with pytest.raises(BadValue, match="an angle per time"):
-        units.quantity("key", "1 Hz", units.ANGULAR_SPEED)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        *[("diameter", u) for u in ("px", "pt", "points", "pc", "mil", "au", "Mm", "~m", "um deg")],
+        *[("speed", unit) for unit in ("px/s", "um/frame", "fps")],
+        ("diffusion", "px^2/s"),
+        *[("rotational_diffusion", unit) for unit in ("deg/s", "rpm", "cycle/s")],
+        *[("turning_rate", unit) for unit in ("Hz", "deg^2/s")],
+        *[("angle_noise", unit) for unit in ("grad", "mil", "deg^2")],
+        *[("temperature", unit) for unit in ("degrees", "delta_degC")],
+        ("viscosity", "MPa s"),
+        ("interval", "Ms"),
+    ],
+)
+def test_a_unit_that_pint_would_misread_is_refused(name, unit):
+    with pytest.raises(BadValue, match=rf"lab\.{name}=.*{DIMENSIONS[name].name}"):
+        read_values({name: f"6 {unit}"})
+
+
+def test_a_temperature_in_words_gives_the_diffusion_of_a_sphere():
+    given = read_values({"temperature": "22 degrees celsius", "diameter": "6 um"})
+    stokes_einstein = 1.380649e-23 * 295.15 / (3 * math.pi * 1.002e-3 * 6e-6) * 1e12
+    assert filled_in(given).values["diffusion"] == pytest.approx(stokes_einstein)
 
 
 def test_signs():
