@@ -35,7 +35,9 @@ def _parser() -> argparse.ArgumentParser:
         default=f"outputs/calibrations/{datetime.now():%Y-%m-%d_%H-%M-%S_%f}",
         help="the folder to write to (default: a new one under outputs/calibrations)",
     )
-    add("--diameter", metavar="LENGTH", help="the particles' diameter, passed on to the settings")
+    add(
+        "--diameter", metavar="LENGTH", help="the particles' diameter for the settings, in um or px"
+    )
     add = parser.add_argument_group("what the file does not say").add_argument
     add("--pixel-size", metavar="LENGTH", help='what one unit of x and y is, such as "0.35 um"')
     add("--frame-rate", metavar="RATE", help="frames per second")

@@ -44,7 +44,7 @@ def calibrate_file(
     """
     folder, settings = Path(out), {}
     if diameter is not None:
-        size = units.positive_quantity("--diameter", diameter, units.LENGTH)
+        size = units.length("--diameter", diameter, reading.get("pixel_size"))
         settings["diameter"] = units.as_text(size, units.LENGTH)
     shutter = None if exposure is None else units.quantity("--exposure", exposure, units.TIME)
     if (folder / "summary.json").exists() and "active" not in read_json(folder / "summary.json"):
@@ -72,7 +72,9 @@ def calibrate_file(
             "To train with these values, run:",
             f"  abprl train --config-dir {shown} lab=calibrated task=...",
         ]
-    paragraphs = [_findings(result), [f"- {note}" for note in notes], ending]
+    taken = [[f"  {heading}", meaning] for meaning, heading in tracks.columns.items()]
+    columns = ["The columns were read as follows.", *aligned(taken).splitlines()]
+    paragraphs = [_findings(result), columns, [f"- {note}" for note in notes], ending]
     return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs if lines)
 
 
@@ -90,6 +92,7 @@ def _summary(result: Calibration) -> dict[str, Any]:
         summary[f"{name}_interval"] = measured.interval if measured else None
     return summary | {
         "units": {name: dimension.unit for name, (_, dimension) in PARAMETERS.items()},
+        "columns": result.tracks.columns,
         "drift": result.drift,
         "drift_velocity": [result.drift_velocity.real, result.drift_velocity.imag],
         "frame_interval": result.tracks.interval,

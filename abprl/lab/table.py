@@ -3,7 +3,6 @@
 import codecs
 import csv
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -13,19 +12,10 @@ import numpy as np
 import pandas as pd
 
 from abprl.errors import BadValue, SettingError
+from abprl.lab._headings import HEADINGS, name_and_unit, places_of, plain
 
-# Each role's usual headings, without case or punctuation. The first that a file has is taken.
-HEADINGS = {
-    "x": ("positionx", "x", "xpos", "posx", "xposition", "centroidx"),
-    "y": ("positiony", "y", "ypos", "posy", "yposition", "centroidy"),
-    "id": ("trackid", "particle", "trajectory", "track", "particleid", "trajectoryid", "id"),
-    "frame": ("frame", "frames", "framenumber", "slice"),
-    "time": ("positiont", "time", "t"),
-    "angle": ("angle", "theta", "θ", "orientation", "heading", "phi"),
-    "action": ("action",),
-}
 _NUMERIC = ("x", "y", "frame", "time", "angle")
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "none", "null", "-")
+_MISSING = ("", "nan", "na", "n/a", "#n/a", "none", "null", "-", "ø", "?")
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,9 +23,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_UNIT_IN_HEADING = re.compile(
-    r"(.*?)\s*[(\[](.*)[)\]]|(.+?)[_ /]+([uμnm]m|px|m?s|rad|deg)", re.IGNORECASE
-)
 _HEAD_LINES, _TITLE_LINES, _ROWS_AT_ONCE = 1000, 100, 100_000
 
 
@@ -48,11 +35,13 @@ class Table:
     """`rows` has a column for each role that was found, and the file's line numbers as its index.
 
     `headings` and `units` hold what the file says of each role; a unit may be "".
+    `unit_in_rows` is what a column of units repeats in every row, as that of Imaris does.
     """
 
     rows: pd.DataFrame
     headings: dict[str, str]
     units: dict[str, str]
+    unit_in_rows: str = ""
 
 
 def read_table(path: Path, named: Mapping[str, str], encoding: str | None = None) -> Table:
@@ -66,19 +55,22 @@ def read_table(path: Path, named: Mapping[str, str], encoding: str | None = None
         raise TrackError(f"Cannot read {path}: {error.strerror}.") from None
     start, delimiter, places = _find_header(path, head, named)
     header, *body = (_cells(line, delimiter) for line in head[start:])
-    headings = {role: header[place] for role, place in places.items()}
-    units = {role: _name_and_unit(heading)[1] for role, heading in headings.items()}
-    for cells in [cells for cells in body if any(cells)][:3]:  # TrackMate's row of units
-        for role, place in places.items():
+    filled = [cells for cells in body if any(cells)]
+    if not filled and len(head) < _HEAD_LINES:
+        raise TrackError(f"{path} has a header, but no rows.")
+    roles = {place: role for role, found in places.items() for place in found}
+    units = {place: name_and_unit(header[place], loosely=True)[1] for place in roles}
+    for cells in filled[:3]:  # TrackMate's row of units
+        for place in roles:
             if place < len(cells) and re.fullmatch(r"[(\[].*[)\]]", cells[place]):
-                units[role] = cells[place][1:-1].strip()
+                units[place] = cells[place][1:-1].strip()
     for line, cells in enumerate(body, start + 2):
         if any(cells[len(header) :]) and not cells[0].startswith("#"):
             raise TrackError(
                 f"Line {line} of {path} has {len(cells)} cells, but the header has {len(header)}."
                 " If commas mark decimals, save the file with semicolons between the cells."
             )
-    numeric = [place for role, place in places.items() if role in _NUMERIC]
+    numeric = [place for place, role in roles.items() if role in _NUMERIC]
     samples = (cells[place] for cells in body for place in numeric if place < len(cells))
     decimal = "," if any(re.fullmatch(r"[-+]?\d*,\d+([eE].*)?", s) for s in samples) else "."
     try:
@@ -89,24 +81,62 @@ def read_table(path: Path, named: Mapping[str, str], encoding: str | None = None
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=0,
                 names=range(len(header)),
-                usecols=list(places.values()),
+                usecols=list(roles),
                 index_col=False,
-                dtype={place: object for place in places.values() if place not in numeric},
+                dtype={place: object for place in roles if place not in numeric},
                 decimal="." if delimiter == "," else decimal,
                 skip_blank_lines=False,
                 skipinitialspace=delimiter != "\t",
                 low_memory=False,
                 chunksize=_ROWS_AT_ONCE,
             ) as chunks:
-                parts = [_parsed(path, c, start + 2, places, headings, decimal) for c in chunks]
+                parts = [_parsed(path, c, start + 2, roles, header, decimal) for c in chunks]
     except pd.errors.ParserError as error:
         raise TrackError(f"{path} is not a regular table: {error}") from None
     if not any(map(len, parts)):
         raise TrackError(f"{path} has a header, but no rows of numbers.")
-    rows = pd.concat(parts)
-    for role in places.keys() - set(_NUMERIC):
-        rows[role] = _labels(rows[role])
-    return Table(rows, headings, units)
+    rows, headings = _by_role(path, pd.concat(parts), places, header, units)
+    stated = {role: units[found[0]] for role, found in places.items() if found}
+    return Table(rows, headings, stated, _unit_in_rows(header, filled))
+
+
+def _by_role(
+    path: Path,
+    columns: pd.DataFrame,
+    places: dict[str, list[int]],
+    header: list[str],
+    units: dict[int, str],
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """One column and one heading for each role. A wide table gets a row for each particle."""
+    particles = len(places["x"]) if places.get("id") == [] else 1
+    rows, headings = {}, {}
+    for role, found in places.items():
+        if not found:
+            rows[role] = np.repeat(np.arange(particles), len(columns))
+            headings[role] = "each pair of x and y"
+            continue
+        first, *others = found
+        is_wide = len(found) == particles > 1 and role in ("x", "y", "angle")
+        if any(
+            units[other] != units[first] or not (is_wide or columns[other].equals(columns[first]))
+            for other in others
+        ):
+            raise TrackError(
+                f"{path} has {len(found)} columns for {role} that differ:"
+                f" {', '.join(header[i] for i in found)}. Choose one with --columns, or rename one."
+            )
+        values = pd.concat(
+            [columns[place] for place in (found if is_wide else [first] * particles)]
+        )
+        rows[role] = values.to_numpy() if role in _NUMERIC else _labels(values)
+        headings[role] = header[first] + f" to {header[found[-1]]}" * is_wide
+    return pd.DataFrame(rows, np.tile(columns.index, particles)), headings
+
+
+def _unit_in_rows(header: list[str], body: list[list[str]]) -> str:
+    places = [place for place, heading in enumerate(header) if plain(heading) == "unit"]
+    stated = {cells[place] for cells in body for place in places if place < len(cells)}
+    return stated.pop() if len(stated) == 1 else ""
 
 
 def _head(path: Path, encoding: str | None) -> tuple[str, list[str]]:
@@ -145,38 +175,14 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _plain(heading: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
-
-
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    match = _UNIT_IN_HEADING.fullmatch(unicodedata.normalize("NFKC", heading))
-    if not match:
-        return _plain(heading), ""
-    return _plain(match[1] or match[3] or ""), (match[2] or match[4] or "").strip()
-
-
-def _places(cells: list[str], named: Mapping[str, str]) -> dict[str, list[int]]:
-    """For each role, the columns that carry its best heading."""
-    whole, bare = [_plain(cell) for cell in cells], [_name_and_unit(cell)[0] for cell in cells]
-    places: dict[str, list[int]] = {}
-    for role in sorted(HEADINGS, key=lambda role: role not in named):
-        taken = [place for found in places.values() for place in found]
-        for heading in [_plain(named[role])] if role in named else HEADINGS[role]:
-            for names in (whole, bare) if role in named else (bare,):
-                if found := [i for i, n in enumerate(names) if n == heading and i not in taken]:
-                    places.setdefault(role, found)
-    return places
-
-
 def _find_header(
     path: Path, head: list[str], named: Mapping[str, str]
-) -> tuple[int, str, dict[str, int]]:
-    """The header's line, the delimiter and each role's column. A title may mention x and y too."""
+) -> tuple[int, str, dict[str, list[int]]]:
+    """The header's line, the delimiter and each role's columns. A title may name x and y too."""
     if not any(line.strip() for line in head):
         raise TrackError(f"{path} is empty.")
     candidates = [
-        (start, delimiter, cells, _places(cells, named))
+        (start, delimiter, cells, places_of(cells, named))
         for delimiter in _DELIMITERS
         for start, line in enumerate(head[:_TITLE_LINES])
         if (cells := _cells(line, delimiter)) and not re.fullmatch(r"[-+\d\s.,;|eE]*", line)
@@ -201,46 +207,40 @@ def _find_header(
             raise TrackError(
                 f"{path} has no column {heading}. Line {start + 1} has: {listed}. Name the columns"
                 " as in --columns x=X y=Y id=Track frame=Slice, and give --encoding if their"
-                " letters look wrong."
+                " letters look wrong. Each particle needs its own rows, or columns such as x1, y1."
             )
-    for role, found in places.items():
-        if len(found) > 1:
-            raise TrackError(
-                f"{path} has {len(found)} columns for {role}:"
-                f" {', '.join(cells[i] for i in found)}. Choose one with --columns, or rename one."
-            )
-    return start, delimiter, {role: found[0] for role, found in places.items()}
+    return start, delimiter, places
 
 
 def _parsed(
     path: Path,
-    chunk: pd.DataFrame,
+    rows: pd.DataFrame,
     first_line: int,
-    places: dict[str, int],
-    headings: dict[str, str],
+    roles: dict[int, str],
+    header: list[str],
     decimal: str,
 ) -> pd.DataFrame:
     """Rows without a single number are further headers, comments or empty, and are left out."""
-    rows = chunk.rename(columns={place: role for role, place in places.items()})
     rows.index += first_line
-    numeric = [role for role in _NUMERIC if role in places]
+    numeric = [place for place, role in roles.items() if role in _NUMERIC]
     unreadable = {}
-    for role in numeric:
-        if rows[role].dtype.kind not in "iuf":
-            text = rows[role].dropna().astype(str).str.strip()
+    for place in numeric:
+        if rows[place].dtype.kind not in "iuf":
+            text = rows[place].dropna().astype(str).str.strip()
             tidy = text.str.replace("−", "-")
             if decimal == ",":  # A point may then mark thousands, so it is not read.
                 tidy = tidy.str.replace(".", "?").str.replace(",", ".")
             numbers = pd.to_numeric(tidy, errors="coerce")
             failed = text[numbers.isna()]
-            unreadable[role] = failed[~failed.str.lower().isin(_MISSING)]
-            rows[role] = numbers
-        rows[role] = rows[role].astype(float).replace([np.inf, -np.inf], np.nan)
+            unreadable[place] = failed[~failed.str.lower().isin(_MISSING)]
+            rows[place] = numbers
+        rows[place] = rows[place].astype(float).replace([np.inf, -np.inf], np.nan)
     rows = rows.dropna(subset=numeric, how="all")
-    for role, text in unreadable.items():
+    for place, text in unreadable.items():
         if len(text := text[text.index.isin(rows.index)]):
+            role = roles[place]
             raise TrackError(
-                f'Line {text.index[0]} of {path} has "{text.iloc[0]}" under {headings[role]}, which'
+                f'Line {text.index[0]} of {path} has "{text.iloc[0]}" under {header[place]}, which'
                 f" is not a number like 1234{decimal}5. Use one decimal mark throughout, and no"
                 " mark between thousands."
                 + (f" --columns {role}=none leaves the column out." * (role not in ("x", "y")))

@@ -1,6 +1,6 @@
 """Particle tracks in micrometres, on a regular grid of frames."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ class Tracks:
         angle: The orientation in radians, NaN where unknown, or None if there is none at all.
         interval: The time between frames in seconds.
         piece: The number of the unbroken piece of a track. Pairs are formed within pieces only.
+        columns: For tracks from a file, each meaning in words and the column that was given it.
     """
 
     track: np.ndarray
@@ -31,6 +32,7 @@ class Tracks:
     angle: np.ndarray | None
     interval: float
     piece: np.ndarray
+    columns: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def lengths(self) -> np.ndarray:

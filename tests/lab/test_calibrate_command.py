@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 
 import pint
@@ -12,8 +13,8 @@ from abprl.lab.synthetic import as_table, synthetic_tracks
 
 @pytest.fixture
 def run(tmp_path, capsys):
-    def run(tracks, *options):
-        as_table(tracks).to_csv(tmp_path / "tracks.csv", index=False)
+    def run(tracks, *options, **renamed):
+        as_table(tracks).rename(columns=renamed).to_csv(tmp_path / "tracks.csv", index=False)
         main([str(tmp_path / "tracks.csv"), "--out", str(tmp_path / "out"), *options])
         with initialize_config_dir(str(tmp_path / "out"), version_base="1.3"):
             settings = compose(overrides=["+lab=calibrated"]).lab
@@ -44,6 +45,21 @@ def test_passive_particles_give_only_a_diffusion_coefficient(run):
     assert (summary["active"], summary["speed"], summary["speed_stderr"]) == (False, None, None)
     assert list(settings) == ["diffusion"]
     assert "passive" in report
+
+
+def test_pixels_take_their_size_and_the_report_names_the_columns(run):
+    options = "--pixel-size", "0.5 um/pixel", "--frame-rate", "10 frames/s", "--diameter", "6 px"
+    summary, settings, report = run(synthetic_tracks(0), *options, **{"x (um)": "X", "y (um)": "Y"})
+    assert settings.diameter == "3 um"
+    assert summary["diffusion"] == pytest.approx(0.05, abs=4 * summary["diffusion_stderr"])
+    assert summary["columns"] == {
+        "the track": "id",
+        "the frame's number": "frame",
+        "the time, in units of 1 s": "time (s)",
+        "x, in units of 0.5 um": "X",
+        "y, in units of 0.5 um": "Y",
+    }
+    assert re.search(r"X +x, in units of 0.5 um", report)
 
 
 def test_what_the_tracks_do_not_fix_is_said_and_left_out(run):

@@ -1,4 +1,7 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from abprl.errors import SettingError
@@ -46,6 +49,8 @@ SAVED = {
     "trailing_commas": CLEAN.replace("\n", ",\n"),
     "windows_lines": CLEAN.replace("\n", "\r\n"),
     "repeated": CLEAN + CLEAN,
+    **{f"micro_sign_as_{sign}": CLEAN.replace("um", f"{sign}m") for sign in ("?", "\ufffd", "Âµ")},
+    "units_as_words": CLEAN.replace(" (um)", " in microns"),
     "shuffled": TABLE.sample(frac=1, random_state=0),
     "times_only": TABLE.drop(columns="frame"),
     "every_fifth_frame": TABLE.assign(frame=TABLE["frame"] * 5 + 3),
@@ -68,10 +73,109 @@ def test_every_way_of_saving_gives_the_same_tracks(read, form):
     assert notes == []
 
 
-def test_trackpy_and_mosaic(read):
-    assert_right(read(IN_PIXELS.rename(columns={"id": "particle"}).to_csv(), **SCALE)[0])
-    mosaic = IN_PIXELS.rename(columns={"id": "Trajectory", "frame": "Frame"})
-    assert_right(read(mosaic.to_csv(sep="\t", index_label=" "), **SCALE)[0])
+def headed(header, *columns):
+    """The tracks in pixels, with these columns under this header."""
+    table = IN_PIXELS.assign(s=TABLE["time (s)"], ms=250 * TABLE["frame"], row=range(len(TABLE)))
+    return f"{header}\n" + table[list(columns)].to_csv(index=False, header=False)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "options"),
+    [
+        (",particle,frame,x,y", "row id frame x y", {}),
+        ("frame,y,x,frame,particle", "frame y x frame id", {}),
+        ("frame,y,x,frame,particle", "frame y x frame id", {"columns": {"frame": "frame"}}),
+        (" ,Trajectory,Frame,x,y", "row id frame x y", {}),
+        *[(f" ,Track {n},Slice {n},X,Y", "row id frame x y", {}) for n in ("n°", "nÂ°", "No.")],
+        ("Nr,TID,PID,x [pixel],y [pixel],t [sec]", "row id row x y s", {"frame_rate": None}),
+        ("Nr,TID,PID,x [pixel],y [pixel],t [sec]", "row id row x y frame", {}),
+        *[("id,time,x,y", f"id {clock} x y", {}) for clock in ("frame", "s", "ms")],
+        ("id,time (ms),x,y", "id ms x y", {}),
+        ("id,time (ms),x,y", "id ms x y", {"columns": {"frame": "time (ms)"}}),
+        ("id,Zeit_msec,x,y", "id ms x y", {"columns": {"frame": "Zeit_msec"}}),
+        ("id,time,x,y", "id ms x y", {"columns": {"frame": "time"}, "frame_rate": 1000}),
+        ("id,time_sec,x,y", "id s x y", {"frame_rate": None}),
+        ("id,frame,x (a.u.),y (a.u.)", "id frame x y", {}),
+        ("id,frame,x,X,y", "id frame row x y", {"columns": {"x": "X"}}),
+    ],
+)
+def test_the_headers_of_other_trackers(read, header, columns, options):
+    assert_right(read(headed(header, *columns.split()), **SCALE | options)[0])
+
+
+def test_imaris_with_its_column_of_units(read):
+    table = TABLE.assign(unit="µm", frame=TABLE["frame"] + 1, spot=range(len(TABLE)))
+    content = "\nPosition\n ==== \nPosition X,Position Y,Unit,Time,TrackID,ID\n"
+    columns = ["x (um)", "y (um)", "unit", "frame", "id", "spot"]
+    content += table[columns].to_csv(index=False, header=False)
+    assert_right(read(content, frame_rate=4)[0])
+    tracks, notes = read(content, frame_rate=4, pixel_size="2 um")
+    np.testing.assert_allclose(tracks.position, 2 * TRACKS.position)
+    assert notes == ["--pixel-size replaces the file's own unit, µm."]
+
+
+@pytest.mark.parametrize("heading", ["{0}{1}", "{0}_{1} (px)", "bead{1}_{0}", "{0}"])
+def test_a_wide_table(read, heading):
+    wide = IN_PIXELS.pivot(index="frame", columns="id").sort_index(axis=1, level="id")
+    wide.columns = [heading.format(*column) for column in wide.columns]
+    assert_right(read(wide.to_csv(), **SCALE)[0])
+
+
+@pytest.mark.parametrize("header", ["frame,x,y", "mass A\nt,x,y"])
+def test_one_particle_needs_no_id(read, header):
+    one = IN_PIXELS[IN_PIXELS["id"] == 0].drop(columns="id")
+    tracks, _ = read(f"{header}\n" + one.to_csv(index=False, header=False), **SCALE)
+    np.testing.assert_allclose(tracks.position, TRACKS.position[TRACKS.track == 0])
+
+
+@pytest.mark.parametrize("filler", [0, -1, 9999, "ffill", "bfill"])
+def test_padding_is_left_out(read, filler):
+    frames = range(-8, 30) if filler == "bfill" else range(38)
+    whole = as_table(synthetic_tracks(0, 4, 30)).set_index(["id", "frame"])[["x (um)", "y (um)"]]
+    if not isinstance(filler, str):
+        whole = whole.sample(frac=0.8, random_state=0).sort_index()
+    padded = whole.reindex(pd.MultiIndex.from_product([range(4), frames], names=["id", "frame"]))
+    padded = getattr(padded, filler)() if isinstance(filler, str) else padded.fillna(filler)
+    tracks, [note] = read(padded.to_csv(), frame_rate=4)
+    np.testing.assert_allclose(tracks.position, whole.sort_index().to_numpy() @ [1, 1j])
+    assert re.fullmatch(f"Rows of padding .* {len(padded) - len(whole)}.", note)
+
+
+def test_padding_is_found_in_coarse_pixels(read):
+    table = as_table(synthetic_tracks(0, 5, 200)).set_index(["frame", "id"])
+    table = (table[["x (um)", "y (um)"]] * 2).round() / 2
+    table.loc[100:] = np.nan
+    tracks, _ = read(table.groupby("id").ffill().to_csv(), frame_rate=10)
+    # The last measured positions may be equal too.
+    assert all(90 < length <= 100 for length in tracks.lengths)
+
+
+def test_rounding_and_a_common_start_are_no_padding(read):
+    table = as_table(synthetic_tracks(0, 20, 200, stuck=5))
+    axes = ["x (um)", "y (um)"]
+    table[axes] -= table.groupby("id")[axes].transform("first")
+    for pixel in (1e-3, 0.1, 0.5):
+        tracks, notes = read(table.assign(**(table[axes] / pixel).round() * pixel))
+        assert tracks.lengths[:20].tolist() == [200] * 20
+        assert notes == []
+
+
+@pytest.mark.parametrize(("label", "per_frame"), [("ø", 1), ("lost", 1), (99, 1), (65535, 50)])
+def test_scattered_spots_with_one_id_are_no_track(read, label, per_frame):
+    x, y = np.random.default_rng(0).uniform(-200, 200, (2, 30 * per_frame))
+    spots = pd.DataFrame({"id": label, "frame": np.arange(len(x)) % 30, "x": x, "y": y})
+    tracks, [note] = read(pd.concat([IN_PIXELS, spots]), **SCALE)
+    assert_right(tracks)
+    assert f"left out: {len(x)}" in note
+
+
+def test_a_swimmer_among_stuck_particles_is_a_track(read):
+    tracks, notes = read(as_table(synthetic_tracks(0, 1, 12, speed=10, stuck=9, noise=0.01)))
+    assert (len(tracks.lengths), notes) == (10, [])
+
+
+def test_a_lost_prefix_is_pointed_out(read):
+    assert "Check the unit of x (m)" in read(CLEAN.replace("um", "m"))[1][0]
 
 
 def trackmate(more_headers):
@@ -126,6 +230,15 @@ def test_a_track_that_splits_is_left_out(read):
         (b"PK\x03\x04", {}, "Save the table as CSV"),
         ("1,2,3,4\n", {}, "no header"),
         ("id,frame,x,y\n", {}, "no rows"),
+        ("y,x,mass,frame,particle\n", {}, "a header, but no rows"),
+        ("y,x,mass,frame,particle\n\n# none\n", {}, "a header, but no rows"),
+        ("y,x,mass,frame,particle\n" + "\n" * 2000, {}, "a header, but no rows"),
+        ("frame,x1 (um),y1 (um),x2 (nm),y2 (nm)\n1,2,3,4,5\n", {}, "2 columns for x"),
+        (headed("id,time,x,y", "id", "ms", "x", "y"), SCALE | {"frame_rate": 8}, "--time-unit"),
+        (TABLE.drop(columns="frame"), {"frame_rate": 8}, "Leave out --frame-rate"),
+        (CLEAN.replace("um", "au"), {}, 'is in "au"'),
+        (IN_PIXELS, SCALE | {"pixel_size": "1 px"}, "--pixel-size.*a length"),
+        (IN_PIXELS, SCALE | {"frame_rate": "24 rpm"}, "frames per second"),
         ("id,frame,a,b\n1,2,3,4\n", {}, "no column for x.*id, frame, a, b"),
         ("id,frame,x,x,y\n1,2,3,4,5\n", {}, "2 columns for x"),
         ("id,frame,x,y\n1,2,3,5,4,5\n", {}, "Line 2.*6 cells"),
