@@ -73,8 +73,6 @@ class Adjustable:
                 self.__dict__ = before
                 raise
             self._setting_names = before["_setting_names"]
-            if self._is_argument(name):
-                self._given_arguments = {**self._given_arguments, name: value}
 
     def _change_setting(self, name: str, value: Any) -> None:
         """Give a setting its new value. If this raises, the object is put back as it was."""
@@ -83,6 +81,8 @@ class Adjustable:
                 raise self._refused(name, "only the constructor reads that setting")
             self._fixed_settings += (name,)
         super().__setattr__(name, value)
+        if self._is_argument(name):
+            self._given_arguments = {**self._given_arguments, name: value}
 
     def _is_argument(self, name: str) -> bool:
         return name in self._given_arguments or name in parameters(type(self))
@@ -110,7 +110,7 @@ def _noting_arguments(constructor: Callable[..., None]) -> Callable[..., None]:
         if cls.__init__ is not construct:  # A subclass's constructor has called this one.
             return
         names = [n for n, one in parameters(cls).items() if one.kind is one.POSITIONAL_OR_KEYWORD]
-        settings = checked_settings(cls)
+        settings = _checked_settings(cls)
         all_have_names = len(args) <= len(names)
         if all_have_names and (self._is_built_in() or self._follows_any_constructor):
             vars(self)["_given_arguments"] = dict(zip(names, args, strict=False)) | kwargs
@@ -126,5 +126,5 @@ def parameters(cls: type[Any]) -> dict[str, Parameter]:
     return {one.name: one for one in found if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)}
 
 
-def checked_settings(cls: type) -> frozenset[str]:
+def _checked_settings(cls: type) -> frozenset[str]:
     return frozenset(dict(getmembers_static(cls, lambda one: isinstance(one, Setting))))

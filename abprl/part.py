@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from abprl._settings import Adjustable, checked_settings
+from abprl._settings import Adjustable, parameters
 from abprl.errors import SettingError
 from abprl.forces.graph import ZERO
 from abprl.physics.world import World
@@ -24,7 +24,7 @@ SAME_CONDITION = 1e-3
 # The attributes through which a part's constructor tells abprl about the part.
 _DECLARED = frozenset(
     ("history", "absolute", "depends_on", "dimension", "states", "features", "names", "bounds")
-) | {"top_speed", "top_torque", "_speeds", "_torques"}
+) | {"top_speed", "top_torque", "_speeds", "_torques", "parts"}
 
 
 class Part(Adjustable):
@@ -159,14 +159,11 @@ class Part(Adjustable):
             )
 
     def _change_setting(self, name: str, value: Any) -> None:
-        sizes, held = self._known_sizes(), vars(self).get(name)
-        super()._change_setting(name, value)
         if self._is_argument(name) and not self._is_built_in():
-            given = self._argument_for(name)
-            # After `self.angle = radians(angle)`, the attribute is not the argument.
-            if not (isinstance(held, Real) and isinstance(given, Real) and held != given):
-                self._declare_as_with(name, value)
+            self._change_users_argument(name, value)
             return
+        sizes = self._known_sizes()
+        super()._change_setting(name, value)
         self._follow_settings()
         if self._known_sizes() != sizes:
             raise self._refused(name, "that changes the names that learners and policies know")
@@ -178,12 +175,20 @@ class Part(Adjustable):
         """What learners and policies are made for, so that no setting may change it."""
         return ()
 
-    def _declare_as_with(self, name: str, value: Any) -> None:
-        """Only a user's constructor knows what follows from its argument, so ask a new part."""
-        declared = _DECLARED | checked_settings(type(self))
-        if declared & vars(self).keys():
-            other = type(self)(**{**self._given_arguments, name: value})
-            vars(self).update({key: one for key, one in vars(other).items() if key in declared})
+    def _change_users_argument(self, name: str, value: Any) -> None:
+        """Only a user's constructor knows what follows from its arguments. So make a new part,
+        and take from it the attributes that abprl reads. The user's own stay as they are."""
+        held, given = vars(self).get(name), self._argument_for(name)
+        if isinstance(held, Real) and isinstance(given, Real) and held != given:
+            # After `self.angle = radians(angle)`, the attribute is not the argument.
+            setattr(self, name, value)
+            return
+        super()._change_setting(name, value)
+        built_in = (base for base in type(self).__mro__ if base.__module__.startswith("abprl."))
+        read = _DECLARED.union(*map(parameters, built_in))
+        if read & vars(self).keys():
+            other = type(self)(**self._given_arguments)
+            vars(self).update({key: one for key, one in vars(other).items() if key in read})
 
 
 def _parts_in(value: Any) -> Iterator[Part]:

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from torch import Tensor
 
 from abprl import checks
-from abprl._settings import Setting
 from abprl.encoders.base import Encoder, require_room_for_states
 from abprl.physics.world import World
 from abprl.view import View
 
 
-def _even_width(box: float | Sequence[float], rings: int) -> float:
+def _ring_width(width: float | None, box: float | Sequence[float], rings: int) -> float:
+    if width is not None:
+        return checks.positive("width", width)
     if isinstance(box, list | tuple):
         return math.hypot(*checks.point("box", box)) / 2 / rings
     return checks.positive("box", box) / math.sqrt(2) / rings
@@ -34,7 +34,6 @@ class DistanceRings(Encoder):
     """
 
     depends_on = ("width",)
-    width = Setting(checks.positive)
 
     def __init__(
         self,
@@ -46,16 +45,12 @@ class DistanceRings(Encoder):
         rings = checks.count("rings", rings)
         require_room_for_states(rings)
         self.box = box
-        self.width = _even_width(box, rings) if width is None else width
+        self.width = _ring_width(width, box, rings)
         self.target = target
         self.states = tuple(f"ring_{ring + 1}" for ring in range(rings))
 
-    def _change_setting(self, name: str, value: Any) -> None:
-        if name == "width" and value is None:
-            value = _even_width(self.box, len(self.states))
-        elif name == "box" and self._given_arguments.get("width") is None:
-            self.width = _even_width(value, len(self.states))
-        super()._change_setting(name, value)
+    def _follow_settings(self) -> None:
+        self.width = _ring_width(self._given_arguments.get("width"), self.box, len(self.states))
 
     def check(self, world: World, kind: str) -> None:
         self.require_kind(self.target, world, kind)

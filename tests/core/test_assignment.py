@@ -244,6 +244,17 @@ def test_what_a_subclass_assigns_in_its_constructor_is_no_change():
     assert learner.hidden == "mine"
 
 
+def test_a_subclass_hands_its_changed_argument_on_to_the_built_in_part():
+    class Near(Combined):
+        def __init__(self, reach):
+            super().__init__(ring=DistanceRings(2, width=reach, target="b"), side=Side("b"))
+
+    env = make_env(encoder=Near(1e-3))
+    assert env.observe()["a"].min() >= 2
+    env.agents["a"].encoder.reach = 100.0
+    assert env.observe()["a"].max() <= 1
+
+
 def test_a_rule_is_stored_with_its_present_arguments():
     @dataclass
     class Flee(Rule):
