@@ -10,7 +10,7 @@ from collections.abc import Callable
 from abprl.forces.graph import CONDITIONS, ONE, ZERO, Expression, apply, in_order, variable, where
 
 # Gives the tip of a cone, such as sqrt(x**2 + y**2) at the origin, the slope 0 and not 0/0.
-_TINY = 1e-18
+_TINY = 1e-30
 
 
 def sign(x: Expression) -> Expression:
@@ -26,7 +26,8 @@ _SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
     "log": lambda f, x: 1.0 / x,
     "sin": lambda f, x: apply("cos", x),
     "cos": lambda f, x: -apply("sin", x),
-    "tanh": lambda f, x: 1.0 - f * f,
+    # 1 - f² would have no digits left in the tails.
+    "tanh": lambda f, x: 4.0 / (apply("exp", x) + apply("exp", -x)) ** 2,
     "erf": lambda f, x: 2 / math.sqrt(math.pi) * apply("exp", -(x * x)),
     "abs": lambda f, x: sign(x),
 }
@@ -85,6 +86,13 @@ def _is_coefficient(node: Expression) -> bool:
     return node.operation == "constant" or (is_product and not node.operands[1].operands)
 
 
+def _unless_zero(factor: Expression, product: Expression) -> Expression:
+    """Where a power's base is 0, its slope has infinite factors. A `factor` of 0 outweighs them."""
+    if factor.operation == "constant":
+        return ZERO if factor is ZERO else product
+    return where(apply("equal", factor, ZERO), ZERO, product)
+
+
 def _chain_rule(node: Expression, slopes: list[Expression]) -> Expression:
     if node.operation in _SLOPES:
         return _SLOPES[node.operation](node, node.operands[0]) * slopes[0]
@@ -99,9 +107,10 @@ def _chain_rule(node: Expression, slopes: list[Expression]) -> Expression:
         case "multiply":
             return scaled(b, da) + scaled(a, db)
         case "power":
-            return b * a ** (b - 1.0) * da + node * apply("log", a) * db
+            by_base = _unless_zero(b, _unless_zero(da, b * a ** (b - 1.0) * da))
+            return by_base + _unless_zero(a, node * apply("log", a) * db)
         case "atan2":
-            return (b * da - a * db) / (a * a + b * b + _TINY**2)
+            return (b * da - a * db) / (a * a + b * b + 1e-36)
     # An extremum. Adding node - node passes on a NaN, which the comparison alone would hide.
     first_wins = apply("less", a, b) if node.operation == "minimum" else apply("less", b, a)
     return where(first_wins, da, db) + (node - node)

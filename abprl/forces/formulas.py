@@ -1,10 +1,13 @@
 """Formula text as a graph. Python's parser reads the text, and nothing in it is ever run."""
 
 import ast
+import inspect
 import math
+import unicodedata
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
+from itertools import groupby
 
 from abprl import checks
 from abprl.forces.functions import FUNCTIONS, Unsupported
@@ -32,11 +35,28 @@ _OPERATORS: dict[type, str] = {
     **dict.fromkeys((ast.Not, ast.Invert), "logical_not"),
 }
 # What comes along when a formula is copied from a paper. ^ is a power there too.
-_SPELLINGS = dict(zip(map(ord, "^²³−×·π"), ("**", "**2", "**3", "-", "*", "*", "pi"), strict=True))
+_SPELLINGS = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*"})
+# A superscript becomes a call of this method, which binds more tightly than ** does.
+_RAISED = "_raised"
+
+
+def as_python_reads(name: str) -> str:
+    """Python takes look-alikes, such as the micro sign and the Greek mu, for one letter."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def by_python_name(names: Iterable[str]) -> dict[str, str]:
+    """Each of the `names`, under the spelling that it has in a formula or among arguments."""
+    return {as_python_reads(name): name for name in names}
 
 
 def parse(text: str, names: Mapping[str, Expression], used: set[str]) -> Expression:
     """The graph of `text`, in which `names` may stand. Those that do are added to `used`."""
+    for spelling, name in by_python_name(names).items():
+        if any(map(_is_superscript, name)):
+            text = text.replace(name, spelling)
+    runs = ((is_raised, "".join(run)) for is_raised, run in groupby(text, _is_superscript))
+    text = "".join(f" .{_RAISED}({as_python_reads(run)})" if up else run for up, run in runs)
     source = " ".join(text.translate(_SPELLINGS).split())
     if "#" in source:
         raise Unsupported("a formula without comments")
@@ -51,11 +71,25 @@ def parse(text: str, names: Mapping[str, Expression], used: set[str]) -> Express
         raise Unsupported("a shorter formula. Write one this long as a torch function") from None
 
 
+def _is_superscript(letter: str) -> bool:
+    return unicodedata.decomposition(letter).startswith("<super>")
+
+
+def _raised(node: ast.AST) -> tuple[ast.expr, ast.expr] | None:
+    """The base and the exponent, if `node` has a superscript."""
+    match node:
+        case ast.Call(func=ast.Attribute(value=base, attr=attr), args=[power]) if attr == _RAISED:
+            return base, power
+    return None
+
+
 class _Reader:
     def __init__(self, names: Mapping[str, Expression], used: set[str]) -> None:
-        self._names, self._used = names, used
+        self._names, self._used, self._keys = names, used, by_python_name(names)
 
     def read(self, node: ast.AST) -> Expression:
+        if operands := _raised(node):
+            return self._operator(ast.Pow(), *operands)
         match node:
             case ast.Constant(value=int() | float() as value) if abs(value) < 1e300:
                 return constant(value)
@@ -79,17 +113,25 @@ class _Reader:
                 return FUNCTIONS["where"](*map(self.read, (test, chosen, other)))
             case ast.Call(func=ast.Name(id=name)):
                 return self._call(name, node)
+            case ast.Call(func=function):
+                match _raised(function):
+                    # sin²(x) is a square, but sin⁻¹(x) is no reciprocal.
+                    case ast.Name(id=name), ast.Constant() as power if name in FUNCTIONS:
+                        return self._call(name, node) ** self.read(power)
             case ast.Tuple():
                 raise Unsupported("one expression. Write 0.5 for 0,5, and a vector as [a, b]")
-        raise Unsupported(f"made of numbers, operators and plain names, unlike {ast.unparse(node)}")
+        shown = ast.unparse(node).replace(f".{_RAISED}(", "**(")
+        raise Unsupported(f"made of numbers, operators and plain names, unlike {shown}")
 
     def _operator(self, operator: ast.AST, *operands: ast.AST) -> Expression:
         return FUNCTIONS[_OPERATORS[type(operator)]](*map(self.read, operands))
 
     def _name(self, name: str) -> Expression:
-        if name in self._names:
-            self._used.add(name)
-            return self._names[name]
+        if name in self._keys:
+            self._used.add(self._keys[name])
+            return self._names[self._keys[name]]
+        if name == "π":
+            return self._name("pi")
         if name in CONSTANTS:
             return constant(CONSTANTS[name])
         raise unknown_name(name, self._names)
@@ -124,4 +166,6 @@ def unknown_function(name: str) -> Unsupported:
 
 
 def wrong_arguments(name: str) -> Unsupported:
-    return Unsupported(f"elementwise, with the usual arguments for {name}")
+    arguments = inspect.signature(FUNCTIONS[name]).parameters.values()
+    listed = ", ".join(str(one.replace(annotation=one.empty)) for one in arguments)
+    return Unsupported(f"elementwise, with the usual arguments for {name}, as in {name}({listed})")

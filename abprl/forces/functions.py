@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial, reduce
 
-from abprl.forces import graph
+from abprl.forces import _special, graph
 from abprl.forces.derivatives import sign
 from abprl.forces.graph import Expression, Operand, apply, real, where
 
@@ -22,38 +22,35 @@ def _clamp(x: Operand, min: Operand | None = None, max: Operand | None = None) -
     return x if max is None else apply("minimum", x, max)
 
 
+def _primitive(operation: str) -> Callable[..., Expression]:
+    return lambda x: apply(operation, x)
+
+
 def _truncate(x: Expression) -> Expression:
     return sign(x) * _floor(_abs(x))
 
 
-def _round(x: Expression) -> Expression:
-    """A half goes to the even neighbour, as in torch."""
-    up = _floor(x + 0.5)
-    return where(apply("equal", up - x, 0.5), 2.0 * _floor(up / 2.0), up)
+def _remainder(a: Expression, b: Expression) -> Expression:
+    return a - b * _special.floor_divide(a, b)
 
 
-def _softplus(x: Expression, beta: Operand = 1.0, threshold: Operand = 20.0) -> Expression:
-    return where(_less(threshold, beta * x), x, _log(1.0 + _exp(beta * x)) / beta)
+def _other_leg(x: Expression) -> Expression:
+    return _sqrt((1.0 - x) * (1.0 + x))
 
 
-def _asinh(x: Expression) -> Expression:
-    root = _sqrt(x * x + 1.0)
-    return where(_less(x, 0.0), -_log(root - x), _log(root + x))
-
-
-_PRIMITIVE = ("sqrt", "exp", "log", "sin", "cos", "tanh", "erf", "atan2", "abs", "floor")
+_PRIMITIVE = ("sqrt", "exp", "log", "sin", "cos", "tanh", "erf", "abs", "floor")
 
 # Each takes expressions. Names in one key mean the same.
 _DEFINITIONS: dict[str, Callable[..., Expression]] = {
-    **{name: (lambda x, *, _name=name: apply(_name, x)) for name in _PRIMITIVE},
+    **{name: _primitive(name) for name in _PRIMITIVE},
     "atan2 arctan2": lambda y, x: _atan2(y, x),
     "add": graph.add,
     "sub subtract": lambda a, b: a - b,
     "mul multiply": graph.multiply,
     "div divide true_divide": lambda a, b: a / b,
-    "floor_divide": lambda a, b: _floor(a / b),
-    "remainder": lambda a, b: a - b * _floor(a / b),
-    "fmod": lambda a, b: a - b * _truncate(a / b),
+    "floor_divide": _special.floor_divide,
+    "remainder": _remainder,
+    "fmod": lambda a, b: _remainder(a, where(_less(a, 0.0), -_abs(b), _abs(b))),
     "neg negative": lambda x: -x,
     "positive": real,
     "pow": graph.power,
@@ -62,28 +59,28 @@ _DEFINITIONS: dict[str, Callable[..., Expression]] = {
     "rsqrt": lambda x: 1.0 / _sqrt(x),
     "hypot": lambda a, b: _sqrt(a * a + b * b),
     "exp2": lambda x: _exp(x * math.log(2)),
-    "expm1": lambda x: _exp(x) - 1.0,
-    "log1p": lambda x: _log(1.0 + x),
+    "expm1": _special.expm1,
+    "log1p": _special.log1p,
     "log2": lambda x: _log(x) / math.log(2),
     "log10": lambda x: _log(x) / math.log(10),
     "tan": lambda x: apply("sin", x) / apply("cos", x),
-    "asin arcsin": lambda x: _atan2(x, _sqrt(1.0 - x * x)),
-    "acos arccos": lambda x: _atan2(_sqrt(1.0 - x * x), x),
+    "asin arcsin": lambda x: _atan2(x, _other_leg(x)),
+    "acos arccos": lambda x: _atan2(_other_leg(x), x),
     "atan arctan": lambda x: _atan2(x, 1.0),
-    "sinh": lambda x: 0.5 * (_exp(x) - _exp(-x)),
-    "cosh": lambda x: 0.5 * (_exp(x) + _exp(-x)),
-    "asinh arcsinh": _asinh,
-    "acosh arccosh": lambda x: _log(x + _sqrt(x * x - 1.0)),
-    "atanh arctanh": lambda x: 0.5 * _log((1.0 + x) / (1.0 - x)),
-    "erfc": lambda x: 1.0 - apply("erf", x),
-    "sigmoid": lambda x: 0.5 + 0.5 * apply("tanh", 0.5 * x),
-    "softplus": _softplus,
+    "sinh": _special.sinh,
+    "cosh": _special.cosh,
+    "asinh arcsinh": _special.asinh,
+    "acosh arccosh": _special.acosh,
+    "atanh arctanh": lambda x: 0.5 * (_special.log1p(x) - _special.log1p(-x)),
+    "erfc": _special.erfc,
+    "sigmoid": lambda x: 1.0 / (1.0 + _exp(-x)),
+    "softplus": _special.softplus,
     "relu": lambda x: apply("maximum", x, 0.0),
     "sign sgn": sign,
     "ceil": lambda x: -_floor(-x),
     "trunc": _truncate,
-    "round": _round,
-    "heaviside": lambda x, values: where(apply("equal", x, 0.0), values, _less(0.0, x)),
+    "round": _special.round_to_even,
+    "heaviside": lambda x, values=0.5: where(apply("equal", x, 0.0), values, _less(0.0, x)),
     "min minimum": partial(_extremum, "minimum"),
     "max maximum": partial(_extremum, "maximum"),
     "clamp clip": _clamp,

@@ -71,6 +71,10 @@ class Expression:
     def __repr__(self) -> str:
         return str(self.value) if not self.operands else f"{self.operation}(…)"
 
+    def with_operands(self, operands: Iterable["Expression"]) -> "Expression":
+        """The same operation on other operands."""
+        return _interned(self.operation, tuple(operands), self.value)
+
     def __add__(self, other: "Operand") -> "Expression":
         return add(self, other)
 
@@ -114,7 +118,7 @@ def _interned(
 
 def constant(value: float) -> Expression:
     """The graph of a fixed number."""
-    return _interned("constant", (), float(value))
+    return _interned("constant", (), math.nan if math.isnan(value) else float(value))
 
 
 def variable(name: str) -> Expression:
@@ -263,6 +267,20 @@ def torch_program(outputs: Iterable[Expression], device: torch.device | str = "c
     """Runs on float64 tensors."""
     number = partial(torch.full, (), dtype=torch.float64, device=device)
     return Program(outputs, TORCH_OPERATIONS, number)
+
+
+def float32_program(outputs: Iterable[Expression], device: torch.device | str = "cpu") -> Program:
+    """Takes and gives float64 tensors, but works in float32, as the compiled backends do."""
+
+    def converted(value: Any, dtype: torch.dtype) -> Any:
+        return value.to(dtype) if torch.is_tensor(value) and value.is_floating_point() else value
+
+    def rounded(operation: Callable[..., Any], *operands: Any) -> Any:
+        result = operation(*(converted(one, torch.float32) for one in operands))
+        return converted(result, torch.float64)
+
+    operations = {name: partial(rounded, one) for name, one in TORCH_OPERATIONS.items()}
+    return Program(outputs, operations, partial(torch.full, (), dtype=torch.float64, device=device))
 
 
 def evaluate_numbers(outputs: Iterable[Expression], numbers: Mapping[str, Any]) -> list[Any]:

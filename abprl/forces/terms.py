@@ -10,8 +10,10 @@ from torch import Tensor
 
 from abprl import checks
 from abprl.errors import BadValue
+from abprl.forces._agreement import require_agreement
+from abprl.forces._overflow import without_overflow
 from abprl.forces.derivatives import derivative, scaled
-from abprl.forces.formulas import parse
+from abprl.forces.formulas import as_python_reads, parse
 from abprl.forces.functions import Unsupported
 from abprl.forces.graph import (
     SQUARED_DISTANCE,
@@ -23,7 +25,7 @@ from abprl.forces.graph import (
     real,
     variable,
 )
-from abprl.forces.tracing import trace
+from abprl.forces.tracing import own_values, trace
 from abprl.frozen_mapping import FrozenMapping
 
 Formula: TypeAlias = str | float | Callable[..., Any]
@@ -114,12 +116,13 @@ class Term:
     def _checked_parameters(self, parameters: Any) -> dict[str, float]:
         if not isinstance(parameters, Mapping | None):
             raise BadValue("parameters", parameters, "a mapping of names to numbers, like {k: 2}")
-        taken = (*self.variables, *EDGES, *self._reserved)
+        taken = [*self.variables, *EDGES, *self._reserved]
         for name, value in (parameters or {}).items():
             is_word = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
-            if not is_word or name in taken:
+            if not is_word or as_python_reads(name) in taken:
                 allowed = f"named by a word that is neither Python's nor one of {', '.join(taken)}"
                 raise BadValue(f"parameters.{name}", value, allowed)
+            taken.append(as_python_reads(name))
         return {n: checks.finite(f"parameters.{n}", v) for n, v in (parameters or {}).items()}
 
     def _read(
@@ -148,7 +151,11 @@ class Term:
         if isinstance(given, str):
             return [parse(given, names, self._used)]
         if callable(given):
-            return trace(given, names, self._used)
+            own = own_values(given, names.keys() - self.parameters.keys())
+            passed = {name: one for name, one in names.items() if name not in own}
+            graphs = trace(given, passed, self._used)
+            require_agreement(given, graphs, passed, self.parameters)
+            return graphs
         if isinstance(given, Real) and not isinstance(given, bool):
             return [constant(float(given))]
         raise Unsupported("formula text, a number or a torch function")
@@ -159,7 +166,7 @@ class Term:
         for name in self.parameters.keys() - self._used:
             allowed = "used by one of the term's formulas, or left out"
             raise BadValue(f"parameters.{name}", self.parameters[name], allowed)
-        self.law = law
+        self.law = Law(*without_overflow(law))
 
 
 def kind_names(key: str, names: Any) -> tuple[str, ...] | None:

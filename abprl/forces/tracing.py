@@ -1,16 +1,17 @@
-"""A torch function as a graph: it is called once, on stand-ins that note what is done to them."""
+"""A torch function as a graph: it is called on stand-ins that note what is done to them."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from numbers import Real
 from typing import Any
 
 import torch
 
-from abprl.forces.formulas import unknown_function, unknown_name, wrong_arguments
+from abprl.forces.formulas import by_python_name, unknown_function, unknown_name, wrong_arguments
 from abprl.forces.functions import FUNCTIONS, Unsupported
-from abprl.forces.graph import CONDITIONS, Expression, constant, real
+from abprl.forces.graph import CONDITIONS, Expression, condition, constant, real
 
 _OPERATORS = {
     "truediv": "div",
@@ -26,6 +27,8 @@ _OPERATORS = {
 # A kernel has one kind of real number, in one place.
 _CONVERSIONS = ("float", "double", "to", "type_as", "clone", "contiguous")
 _PLACEMENT = ("dtype", "device")
+# Of flags alone, torch makes a flag again with these: True + True is True.
+_KEEPING_FLAGS = ("add", "mul", "multiply", "min", "minimum", "max", "maximum", "where")
 
 
 class _StandIn:
@@ -44,25 +47,29 @@ class _StandIn:
             return tuple(args[0])
         if name.startswith("__"):
             return NotImplemented
+        if function is torch.Tensor.where:
+            return _where(*args, **(kwargs or {}))
         return _call(name, *args, **(kwargs or {}))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         if name in _CONVERSIONS:
-            return self._converted
+            return partial(self._converted, name)
         if name == "where":
-            return lambda condition, other: _call(name, condition, self, other)
+            return partial(_where, self)
         if name not in FUNCTIONS:
             raise unknown_function(name)
         return partial(_call, name, self)
 
-    def _converted(self, *arguments: Any, **keywords: Any) -> "_StandIn":
-        dtypes = [getattr(one, "dtype", one) for one in (*arguments, *keywords.values())]
-        rounds = any(isinstance(one, torch.dtype) and not one.is_floating_point for one in dtypes)
-        if rounds and self.expression.operation not in CONDITIONS:
+    def _converted(self, method: str, *arguments: Any, **keywords: Any) -> "_StandIn":
+        given = (*arguments, *keywords.values())
+        dtypes = [torch.bool if _is_flag(one) else getattr(one, "dtype", one) for one in given]
+        dtypes = [one for one in dtypes if isinstance(one, torch.dtype)]
+        if any(not one.is_floating_point for one in dtypes) and not _is_flag(self):
             raise Unsupported("written in real numbers: use trunc or a comparison, not a dtype")
-        return _StandIn(real(self.expression))
+        is_number = method in ("float", "double") or any(one != torch.bool for one in dtypes)
+        return _StandIn(real(self.expression) if is_number else self.expression)
 
     def __bool__(self) -> bool:
         raise Unsupported("free of if, and, or, min and max of Python's: use torch.where, & and |")
@@ -72,12 +79,28 @@ class _StandIn:
 
 
 def _define_operator(method: str, name: str) -> None:
+    def in_place(left: _StandIn, right: Any) -> _StandIn:
+        left.expression = _call(name, left, right).expression
+        return left
+
+    setattr(_StandIn, f"__i{method}__", in_place)
     setattr(_StandIn, f"__{method}__", lambda *operands: _call(name, *operands))
     setattr(_StandIn, f"__r{method}__", lambda right, left: _call(name, left, right))
 
 
 for _method, _name in _OPERATORS.items():
     _define_operator(_method, _name)
+
+
+def _is_flag(value: Any) -> bool:
+    if isinstance(value, _StandIn):
+        return value.expression.operation in CONDITIONS
+    return isinstance(value, bool) or getattr(value, "dtype", None) is torch.bool
+
+
+def _where(chosen: Any, condition: Any, other: Any) -> _StandIn:
+    """As a tensor's method, whose order differs from the function's."""
+    return _call("where", condition, chosen, other)
 
 
 def _expression(value: Any) -> Expression:
@@ -103,22 +126,63 @@ def _call(name: str, *arguments: Any, **keywords: Any) -> _StandIn:
         if one is not None and key not in _PLACEMENT
     }
     try:
-        return _StandIn(FUNCTIONS[name](*operands, **named))
+        result = FUNCTIONS[name](*operands, **named)
     except TypeError:
         raise wrong_arguments(name) from None
+    is_flag = name in _KEEPING_FLAGS and all(map(_is_flag, (*arguments, *keywords.values())))
+    return _StandIn(condition(result) if is_flag else result)
 
 
 def arguments_for(function: Callable[..., Any], available: Mapping[str, Any]) -> dict[str, Any]:
     """The entries of `available` that `function` names as its arguments."""
-    arguments: dict[str, Any] = {}
-    for name, parameter in inspect.signature(function).parameters.items():
-        if parameter.kind is parameter.VAR_KEYWORD:
-            arguments |= available
-        elif name in available:
-            arguments[name] = available[name]
-        elif parameter.default is parameter.empty:
+    return {name: available[key] for name, key in _keys_for(function, available).items()}
+
+
+def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:
+        raise Unsupported("a function whose arguments have names, as in lambda x: ...") from None
+
+
+def _keys_for(function: Callable[..., Any], available: Mapping[str, Any]) -> dict[str, str]:
+    known, signature = by_python_name(available), _arguments(function)
+    keys: dict[str, str] = {}
+    for name, argument in signature.items():
+        if argument.kind is argument.VAR_KEYWORD:
+            keys |= {key: key for spelling, key in known.items() if spelling not in signature}
+        elif name in known:
+            keys[name] = known[name]
+        elif argument.default is argument.empty:
             raise unknown_name(name, available)
-    return arguments
+    return keys
+
+
+def own_values(function: Callable[..., Any], variables: Collection[str]) -> set[str]:
+    """Those of the `variables` for which `function` brings its own value, and must not be passed.
+
+    What `functools.partial` has bound is meant. A default may be a constant whose name happens to
+    be a variable's, or only a stopgap for other callers, so the choice is announced.
+    """
+    inner = inspect.unwrap(function)
+    own = set(inner.keywords if isinstance(inner, partial) else ()) & set(variables)
+    for place, (name, argument) in enumerate(_arguments(function).items()):
+        default = argument.default
+        if name not in variables or name in own or default is argument.empty or default is None:
+            continue
+        is_zero = isinstance(default, Real | torch.Tensor) and bool(default == 0)
+        if is_zero and name == "t":
+            continue
+        if place and not is_zero:
+            own.add(name)
+        warnings.warn(
+            f"{getattr(function, '__name__', 'A function')} has the default {name}={default!r},"
+            f" but {name} is also a variable of its term. The"
+            f" {'default' if name in own else 'variable'} is used. For the variable, leave out the"
+            " default; for a constant, choose another name.",
+            stacklevel=2,
+        )
+    return own
 
 
 def trace(
@@ -126,11 +190,11 @@ def trace(
 ) -> tuple[Expression, ...]:
     """The graph of each component that `function` returns. Its arguments are added to `used`."""
     try:
-        arguments = arguments_for(function, names)
-        result = function(**{name: _StandIn(one) for name, one in arguments.items()})
+        keys = _keys_for(function, names)
+        result = function(**{name: _StandIn(names[key]) for name, key in keys.items()})
     except Unsupported:
         raise
     except Exception as error:
         raise Unsupported(f"an elementwise torch function, but it raised {error!r}") from error
-    used.update(arguments)
+    used.update(keys.values())
     return tuple(map(_expression, result if isinstance(result, list | tuple) else [result]))

@@ -14,7 +14,7 @@ from abprl.forces.terms import EDGES
 from abprl.physics.kinds import Kind
 from abprl.physics.space import Space
 
-# The parts of a law, by what a warning calls them. The components along x come first.
+# The parts of a law, by what a warning calls them.
 _PARTS = {
     "force": ("force_x", "force_y"),
     "flow": ("flow_x", "flow_y"),
@@ -37,7 +37,12 @@ def warn_of_seams(forces: Mapping[str, Term], kinds: Sequence[Kind], space: Spac
         if not (isinstance(term, External | Flow) and is_felt):
             continue
         for axis, letter in enumerate("xy"):
-            if space.wraps[axis] and (jumps := _jumps(term, space, axis)):
+            if not (space.wraps[axis] and _jumps(term, space, axis, np.full(len(_ACROSS), True))):
+                continue
+            # Most terms never get here, and are spared the search for walls along the edge.
+            edge = torch.from_numpy(np.stack(_points(space, axis, _ALONG[[0, -1]]), -1))
+            is_open = space.is_open(edge, 1e-6 * space.edges[axis]).all(0).numpy()
+            if jumps := _jumps(term, space, axis, is_open):
                 listed = " and ".join(f"its {part} by {size:.3g}" for part, size in jumps.items())
                 _warn_once(
                     f"forces.{name} jumps at the periodic edge {letter} ="
@@ -47,14 +52,12 @@ def warn_of_seams(forces: Mapping[str, Term], kinds: Sequence[Kind], space: Spac
 
 
 @np.errstate(all="ignore")
-def _jumps(term: Term, space: Space, axis: int) -> dict[str, float]:
-    """The largest jump of each part at one edge, but for those that a periodic world can have."""
+def _jumps(term: Term, space: Space, axis: int, is_open: np.ndarray) -> dict[str, float]:
+    """Each part's largest jump where an edge `is_open`, but for those that suit a periodic box."""
     inside, beyond = (_values(term, space, axis, _ALONG + shift) for shift in (0, 1))
     low, high = ({part: one[..., side, :] for part, one in inside.items()} for side in (0, -1))
     scales = {part: _largest(values) for part, values in inside.items()}
     scales["energy"] = _largest(inside["energy"] - inside["energy"][..., :1, :1])
-    edge = torch.from_numpy(np.stack(_points(space, axis, _ALONG[[0, -1]]), -1))
-    is_open = space.is_open(edge, 1e-6 * space.edges[axis]).all(0).numpy()
 
     def noticeable(part: str, difference: np.ndarray) -> float:
         size = _largest(difference[..., is_open])

@@ -190,7 +190,10 @@ class Backend(ABC):
     def _went_too_far(self, before: State, elapsed: float, dt: float) -> SimulationError:
         """The error for a step that began in the state `before`, `elapsed` into the call."""
         if before.position.isfinite().all() and before.angle.isfinite().all():
-            stiffness.blame(self.interactions, self._moment(before, elapsed), dt)
+            moment = self._moment(before, elapsed)
+            stiffness.blame(self.interactions, moment, dt)
+            if not self.runs_python:
+                stiffness.blame_float32(self.world, moment, dt)
         return self._not_finite()
 
     def _not_finite(self) -> SimulationError:

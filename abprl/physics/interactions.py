@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from abprl.forces import Pair, Term
-from abprl.forces.graph import SQUARED_DISTANCE, ZERO, torch_program, variables_in
+from abprl.forces.graph import SQUARED_DISTANCE, ZERO, Program, torch_program, variables_in
 from abprl.forces.terms import EDGES, Law
 from abprl.physics.geometry import length
 from abprl.physics.neighbours import Pairs, find_pairs
@@ -48,8 +48,15 @@ class Moment(NamedTuple):
 class Interactions:
     """Evaluates a world's terms on one device: for all particles, or `only` one of a kind."""
 
-    def __init__(self, world: World, device: torch.device, only: str | None = None) -> None:
-        self.world, self._device = world, device
+    def __init__(
+        self,
+        world: World,
+        device: torch.device,
+        only: str | None = None,
+        program: Callable[..., Program] = torch_program,
+    ) -> None:
+        self.world, self._program = world, partial(program, device=device)
+        self._device = device
         self._on_device = partial(torch.tensor, device=device)
         kinds = world.spread(range(len(world.kinds)))
         self._kind = self._on_device(kinds if only is None else kinds[world.slices[only]][:1])
@@ -159,7 +166,7 @@ class Interactions:
 
     def _prepare(self, term: Term) -> "_Prepared":
         if id(term) not in self._prepared:
-            self._prepared[id(term)] = _Prepared(term, self.world, self._on_device, self._device)
+            self._prepared[id(term)] = _Prepared(term, self.world, self._device, self._program)
         return self._prepared[id(term)]
 
 
@@ -187,11 +194,12 @@ class _Prepared:
     """A term on a device. `acts` is a flag for each kind, or for a pair term its cutoffs."""
 
     def __init__(
-        self, term: Term, world: World, on_device: Callable[..., Tensor], device: torch.device
+        self, term: Term, world: World, device: torch.device, program: Callable[..., Program]
     ) -> None:
+        on_device = partial(torch.tensor, device=device)
         self._term = term  # Keeps its id from being used again.
         self._rows = [row for row, part in enumerate(term.law) if part is not ZERO]
-        self._program = torch_program((term.law[row] for row in self._rows), device)
+        self._program = program(term.law[row] for row in self._rows)
         self.names, self.closest = variables_in(term.law), getattr(term, "closest", 0.0)
         self.listed: Tensor | None = None
         self.lasting: dict[str, Tensor] = {}

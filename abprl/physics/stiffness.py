@@ -8,9 +8,10 @@ from torch import Tensor
 from abprl import checks
 from abprl.errors import SimulationError
 from abprl.forces import Pair, Term
+from abprl.forces.graph import float32_program
 from abprl.physics.geometry import length
 from abprl.physics.interactions import Interactions, Moment
-from abprl.physics.world import SOLID, VORTICES
+from abprl.physics.world import SOLID, VORTICES, World
 
 # The largest product of the step and a relaxation rate, as (mean over a box, worst particle).
 # Half the product is the relative error of a trap's variance; at 2 the steps diverge. Collisions
@@ -32,8 +33,8 @@ def check_stiffness(interactions: Interactions, moment: Moment, dt: float) -> No
         # The world has checked its own shorthands beforehand.
         if name == SOLID or (name == VORTICES and world.integrator == "euler"):
             continue
-        motion = _motion(interactions, name, term, moment)
-        rate = _relaxation_rate(interactions, name, term, moment, motion, dt)
+        require_finite(name, moment, *interactions.effects({name: term}, moment))
+        rate = _relaxation_rate(interactions, term, moment, dt)
         usual, worst = LIMITS[world.integrator, isinstance(term, Pair)]
         excess = torch.maximum(rate.mean(1).max() / usual, rate.max() / worst) * dt
         if excess > 1:
@@ -46,22 +47,42 @@ def check_stiffness(interactions: Interactions, moment: Moment, dt: float) -> No
 
 def blame(interactions: Interactions, moment: Moment, dt: float) -> None:
     """After a step that went too far, raise an error that names the term, if one caused it."""
-    world = interactions.world
-    moves = {
-        name: _motion(interactions, name, term, moment) * dt for name, term in world.terms.items()
-    }
-
-    def excess(name: str) -> Tensor:
-        is_pair = isinstance(world.terms[name], Pair)
-        limit = min(min(world.space.edges) / 2, world.longest_push if is_pair else math.inf)
-        return torch.maximum(length(moves[name][..., :2]) / limit, moves[name][..., 2].abs() / 1e3)
-
-    worst = max(moves, key=lambda name: excess(name).max().item(), default=None)
-    if worst is not None and excess(worst).max() > 1 / (len(moves) + 1):
+    for name, term in interactions.world.terms.items():
+        require_finite(name, moment, *interactions.effects({name: term}, moment))
+    if culprit := _thrower(interactions, moment, dt):
+        name, place = culprit
         raise SimulationError(
-            f"{worst} is too stiff for the time step: it threw a particle"
-            f" {_where(moment, excess(worst))}. Lower {_step_key(interactions)}, or soften it."
+            f"{name} is too stiff for the time step: it threw a particle {place}. Lower"
+            f" {_step_key(interactions)}, or soften it."
         )
+
+
+def blame_float32(world: World, moment: Moment, dt: float) -> None:
+    """As `blame`, for a term that is harmless in float64 but not in the compiled backends."""
+    rounded = Interactions(world, moment.angle.device, program=float32_program)
+    if culprit := _thrower(rounded, moment, dt):
+        name, place = culprit
+        raise SimulationError(
+            f"{name} cannot be computed in float32 {place}. Write it without numbers beyond 1e38"
+            " and without differences of nearly equal ones, or use backend=torch."
+        )
+
+
+def _thrower(interactions: Interactions, moment: Moment, dt: float) -> tuple[str, str] | None:
+    """The term that moves a particle farthest and where it does, if that is too far."""
+    world = interactions.world
+
+    def excess(term: Term) -> Tensor:
+        move, is_pair = _motion(interactions, term, moment) * dt, isinstance(term, Pair)
+        limit = min(min(world.space.edges) / 2, world.longest_push if is_pair else math.inf)
+        share = torch.maximum(length(move[..., :2]) / limit, move[..., 2].abs() / 1e3)
+        return share.nan_to_num(math.inf)
+
+    excesses = {name: excess(term) for name, term in world.terms.items()}
+    worst = max(excesses, key=lambda name: excesses[name].max().item(), default=None)
+    if worst is not None and excesses[worst].max() > 1 / (len(excesses) + 1):
+        return worst, _where(moment, excesses[worst])
+    return None
 
 
 def require_finite(name: str, moment: Moment, *values: Tensor) -> None:
@@ -71,26 +92,22 @@ def require_finite(name: str, moment: Moment, *values: Tensor) -> None:
     if torch.as_tensor(bad).any():
         raise SimulationError(
             f"{name} is not finite {_where(moment, torch.as_tensor(bad))}. Look for a division by"
-            " zero, or a root or logarithm of a negative number."
+            " zero, a root or logarithm of a negative number, or a value beyond 1e38."
         )
 
 
 def _motion(
-    interactions: Interactions, name: str, term: Term, moment: Moment, shift: Tensor | None = None
+    interactions: Interactions, term: Term, moment: Moment, shift: Tensor | None = None
 ) -> Tensor:
     """The velocity and the angular speed that one term causes: [replicas, particles, 3]."""
-    effects = interactions.effects({name: term}, moment, shift)
-    if shift is None:
-        require_finite(name, moment, *effects)
+    effects = interactions.effects({"only": term}, moment, shift)
     compliance = interactions.world.per_particle("compliance", moment.angle.device)[:, None]
     velocity = effects.force * compliance + effects.flow * (compliance > 0)
     return torch.cat((velocity, (effects.torque + effects.rotation)[..., None]), dim=-1)
 
 
-def _relaxation_rate(
-    interactions: Interactions, name: str, term: Term, moment: Moment, motion: Tensor, dt: float
-) -> Tensor:
-    world = interactions.world
+def _relaxation_rate(interactions: Interactions, term: Term, moment: Moment, dt: float) -> Tensor:
+    world, motion = interactions.world, _motion(interactions, term, moment)
     noise = math.sqrt(2 * dt * max(kind.diffusion for kind in world.kinds))
     step = length(motion[..., :2]).max().item() * dt + noise + 1e-6 * min(world.space.edges)
     wide = min(WIDE_PROBE * step, min(world.space.extents) / 8)
@@ -101,7 +118,7 @@ def _relaxation_rate(
         slopes = []
         for size in (1e-5 * probe, probe, -probe):
             shift = motion.new_tensor([size * (one == axis) for one in range(3)])
-            change = (_motion(interactions, name, term, moment, shift) - motion) / size
+            change = (_motion(interactions, term, moment, shift) - motion) / size
             slopes.append(length(change[..., :2]) if axis < 2 else change[..., 2].abs())
         local, ahead, behind = (slope.nan_to_num(0.0) for slope in slopes)
         rates.append(torch.minimum(local, torch.maximum(ahead, behind)))

@@ -1,6 +1,7 @@
 """Forces from YAML and the command line."""
 
 from dataclasses import replace
+from itertools import count, repeat
 
 import numpy as np
 import pytest
@@ -58,14 +59,13 @@ def test_a_run_keeps_its_grid_and_an_evaluation_adds_to_its_forces(tmp_path):
 
 
 def test_the_contract_check_finds_an_impure_function_and_a_loss_of_precision():
-    def in_place(x):
-        doubled = x
-        doubled *= 2
-        return x * doubled
+    factors = repeat(1)
+    changing = External(lambda x: x * next(factors))
+    factors = count()
 
     env = build_env(load_config(["task=evade_steering", "env.interval=5"]))
     for term, rule in (
-        (External(in_place), "purity"),
+        (changing, "purity"),
         (External(force=["x + 1e8 - 1e8", 0]), "backends"),
     ):
         with pytest.raises(ContractError, match=f"forces.own External: {rule}"):

@@ -81,13 +81,17 @@ def exp(x: Lanes) -> Lanes:
     return from_bits(bits_of(polynomial(_POWER_OF_TWO, power - whole)) + (to_words(whole) << 23))
 
 
-@for_numba(types.UniTuple(Floats, 2))
-def cos_sin(phase: Lanes) -> tuple[Lanes, Lanes]:
-    """Cosine and sine of an angle in 2⁻³² turns. Doubling the half angle needs no quadrants."""
-    x = to_floats(phase) * (1 / FULL_CIRCLE)
+def cos_sin_of_turns(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Of at most half a turn either way. Doubling the half angle needs no quadrants."""
     square = x * x
     sine, cosine = x * polynomial(_HALF_SINE, square), polynomial(_HALF_COSINE, square)
     return fma(cosine, cosine, -1.0), sine * cosine
+
+
+@for_numba(types.UniTuple(Floats, 2))
+def cos_sin(phase: Lanes) -> tuple[Lanes, Lanes]:
+    """Cosine and sine of an angle in 2⁻³² turns."""
+    return cos_sin_of_turns(to_floats(phase) * (1 / FULL_CIRCLE))
 
 
 @for_numba(Words)

@@ -37,8 +37,8 @@ def _log(x: Lanes) -> Lanes:
 
 
 def _cos_sin(x: Lanes) -> tuple[Lanes, Lanes]:
-    cosine, sine = maths.cos_sin(maths.to_phase(x * (1 / math.tau)))
-    return cosine + _nan_unless_finite(x), sine + _nan_unless_finite(x)
+    turns = x * (1 / math.tau)
+    return maths.cos_sin_of_turns(turns - of_floats("rint", turns))
 
 
 def _whole_power(x: Lanes, exponent: int) -> Lanes:

@@ -44,6 +44,14 @@ REUSED = {
         "each_backend_runs_every_operation",
         "a_branch_that_is_not_taken_and_the_tip_of_a_cone_give_no_nan",
     ),
+    "forces.test_precision": (
+        "each_function_has_a_small_relative_error_in_value_and_slope",
+        "steep_walls_and_the_tips_of_powers_give_the_force_of_mathematics",
+        "forces_at_single_points",
+        "a_parameter_hides_whatever_else_a_backend_knows_by_its_name",
+        "a_term_that_float32_cannot_hold_is_named",
+        "random_expressions_and_their_gradients_equal_torch",
+    ),
     "forces.test_terms": (
         "a_pair_term_acts_between_the_chosen_kinds",
         "forces_without_an_energy",
