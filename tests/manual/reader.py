@@ -30,7 +30,8 @@ PORT = "22009"
 
 
 def text_of(page):
-    return PAGES[page].read_text(encoding="utf-8")
+    """`page` is the name of one of today's pages, or any path."""
+    return PAGES.get(page, page).read_text(encoding="utf-8")
 
 
 def blocks(page, *languages):
@@ -45,9 +46,10 @@ def commands_in(code):
 class Reader:
     """After `follow`, `names` holds the page's Python names and `printed` the commands' output."""
 
-    def __init__(self, cleanup, shorten):
+    def __init__(self, cleanup, shorten, project=ROOT):
         self.names, self.printed = {"__name__": "manual"}, ""
         self._cleanup, self._shorten, self._port = cleanup, shorten, "0"
+        self._project = project
 
     def plan(self, page):
         """A (function, argument) for each step. Fails on a block that nothing would run."""
@@ -69,6 +71,11 @@ class Reader:
                 run(step)
             except (Exception, SystemExit) as error:
                 raise AssertionError(f"{page} fails at: {step}") from error
+
+    def run(self, line):
+        """One command."""
+        (words,) = commands_in(line)
+        self._runner_of(words)(words)
 
     def save(self, code):
         file = Path(FILE_NAME.match(code)[1])
@@ -116,9 +123,8 @@ class Reader:
         self.printed += subprocess.check_output(command, env=environment, text=True)
 
     def _example(self, words):
-        sys.path.insert(0, str(ROOT / "examples"))
         with shortened_example(Path(words[1]).stem) as (script, arguments):
-            self._as_program(ROOT / words[1], [*words[2:], *arguments], script.main)
+            self._as_program(self._project / words[1], [*words[2:], *arguments], script.main)
 
     def _as_program(self, file, arguments, main=None):
         argv, output = [str(file), *arguments], io.StringIO()
@@ -179,15 +185,19 @@ class Reader:
 
 
 @contextmanager
-def reading(folder, shorten=True):
-    """A `Reader` in `folder`. Afterwards its servers are stopped and its modules forgotten."""
+def reading(folder, shorten=True, project=ROOT):
+    """A `Reader` in `folder`, with the examples of `project`. Afterwards its servers are stopped
+    and its modules forgotten."""
     folder.mkdir(exist_ok=True)
+    examples = project / "examples"
+    _forget_modules(examples)
     with ExitStack() as cleanup:
         cleanup.callback(os.chdir, Path.cwd())
         cleanup.callback(_forget_modules, folder)
-        cleanup.enter_context(patch("sys.path", [str(folder), *sys.path]))
+        cleanup.callback(_forget_modules, examples)
+        cleanup.enter_context(patch("sys.path", [str(folder), str(examples), *sys.path]))
         os.chdir(folder)
-        yield Reader(cleanup, shorten)
+        yield Reader(cleanup, shorten, project)
 
 
 def _forget_modules(folder):

@@ -26,6 +26,7 @@ EXAMPLES = {
     "gallery": (["--tasks", "flocking"], {}),
     "swarm": (["--tasks", "rotate_rod"], {"HARD_CONTACTS": (), "EPISODES": 2}),
     "swarm_rewards": (["--episodes", "2"], {"SIZES": {4: 1, 6: 1}}),
+    "swarm_tuning": ([], {"GENERATIONS": 1, "CANDIDATES": 2, "EPISODES": 2}),
     "cross_play": ([], {"EPISODES": 2}),
     "noise_and_delay": (["--episodes", "2"], {"SWEEPS": {"noise": (0, 0.1), "delay": (0, 2)}}),
 }
@@ -38,6 +39,8 @@ def shortened(arguments):
     short = SHORT[arguments[0]]
     if any(word.startswith("resume=") for word in arguments):
         short = ["train.episodes=3"]
+    if "task=flee" in arguments:  # Its episode has a length in seconds.
+        short = [word for word in short if not word.startswith("train.decisions")]
     if "backend=triton" in arguments:  # Its interpreter is given only tiny runs anyway.
         short = []
     replaced = {word.partition("=")[0] for word in short}
