@@ -6,7 +6,7 @@ import torch
 
 from abprl import checks
 from abprl.errors import BadValue
-from abprl.physics.backend_base import Backend, Conditions
+from abprl.physics.backend_base import Backend, Conditions, _calls_a_subclass
 from abprl.physics.torch_backend import TorchBackend
 from abprl.physics.triton.choice import GpuBackend, require_kernels
 from abprl.physics.world import World
@@ -48,7 +48,7 @@ def make_backend(
         require_kernels(device)
     if name == "triton" or (name, device.type) == ("auto", "cuda"):
         return GpuBackend(world, device, compares=name == "auto")
-    if name == "auto" and world.surroundings.replaced:
+    if name == "auto" and _calls_a_subclass(world):
         owner, own = type(world.surroundings).__name__, " and ".join(world.surroundings.replaced)
         warn(f"The slower torch backend takes over, since {owner} has its own {own}.", stacklevel=1)
         name = "torch"

@@ -43,6 +43,12 @@ class Conditions(NamedTuple):
 UNCHANGED = Conditions()
 
 
+def _calls_a_subclass(world: World) -> bool:
+    """Whether a step needs a method that a subclass of `Surroundings` has replaced."""
+    only_for_starts = {"open_area"} if world.predators else {"open_area", "is_open"}
+    return bool(set(world.surroundings.replaced) - only_for_starts)
+
+
 class Backend(ABC):
     """Each step does, in this order:
 
@@ -59,7 +65,7 @@ class Backend(ABC):
     runs_python = True
 
     def __init__(self, world: World, device: torch.device) -> None:
-        if world.surroundings.replaced and not self.runs_python:
+        if _calls_a_subclass(world) and not self.runs_python:
             raise BadValue(
                 "backend",
                 "compiled",

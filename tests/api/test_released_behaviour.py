@@ -109,6 +109,19 @@ def test_a_subclass_of_surroundings_runs_on_the_default_backend():
     assert env.state.travelled[0, 0].tolist() == pytest.approx([0.1, 0.1])
 
 
+def test_a_subclass_that_only_confines_the_starts_runs_on_the_compiled_backend():
+    class RightHalf(Surroundings):
+        def is_open(self, position, box, margin=0.0):
+            return super().is_open(position, box, margin) & (position[..., 0] > 0)
+
+    world = World(20.0, [Kind("a", 30)], 1e-3, surroundings=RightHalf(wall=9.0))
+    env = Env(world, {"a": Agent(Side("cue"), Motility())}, interval=10, backend="cpu")
+    observations = env.reset()
+    assert (env.state.position[..., 0] > 0).all()
+    env.step(observations)
+    assert env.state.step[0] == 10
+
+
 def test_solid_prey_may_cover_more_than_60_percent():
     predator = Kind("predator", 1, capture_radius=1.66, pinned=True, start=(0, 0))
     world = World(10.0, [Kind("a", 62, solid=True), predator], dt=1e-5)
