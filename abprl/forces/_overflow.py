@@ -7,6 +7,7 @@ All other parts of a graph stay as they are.
 """
 
 from collections.abc import Iterable
+from itertools import islice
 from typing import NamedTuple
 
 from abprl.forces.derivatives import sign
@@ -35,13 +36,13 @@ def without_overflow(outputs: Iterable[Expression]) -> list[Expression]:
     outputs = list(outputs)
     plain: dict[Expression, Expression] = {}
     scaled: dict[Expression, _Scaled] = {}
-    # The exponentials that a node grows with (+1) or shrinks with (-1).
+    # The exponentials that a node grows with (+1) or shrinks with (-1). Two tell all that matters.
     trends: dict[Expression, set[tuple[Expression, int]]] = {}
     for node in in_order(outputs):
         inner = [trends[operand] for operand in node.operands]
         operands = [plain[operand] for operand in node.operands]
         parts = [scaled[operand] for operand in node.operands]
-        trends[node] = _trends(node, set().union(*inner))
+        trends[node] = _trends(node, set(islice(set().union(*inner), 2)))
         whole = _scaled(node, parts, operands) if trends[node] else None
         may_cancel = node.operation == "multiply" and all(inner) and len(trends[node]) > 1
         if whole and (may_cancel or (node.operation in _TAMING and inner[0])):

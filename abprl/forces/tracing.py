@@ -142,7 +142,7 @@ def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
     try:
         return inspect.signature(function).parameters
     except ValueError:
-        raise Unsupported("a function whose arguments have names, as in lambda x: ...") from None
+        raise Unsupported("a function with named arguments, as in lambda x: x.sin()") from None
 
 
 def _keys_for(function: Callable[..., Any], available: Mapping[str, Any]) -> dict[str, str]:
