@@ -224,6 +224,11 @@ def random_expression(draw, depth):
     return f"({draw.choice(FORMS).format(*inner)})"
 
 
+def value_and_force(function, points):
+    slope = gradient(lambda at: function(*at.T), points)
+    return torch.cat((function(*points.T)[:, None], -slope), -1)
+
+
 def check_random_expressions(backend, seed):
     """Half are given as text and half as functions, each once as an energy and once as a force."""
     draw = random.Random(seed)
@@ -234,12 +239,12 @@ def check_random_expressions(backend, seed):
     terms = [term for one in given for term in (external(one), external(force=[one, 0]))]
     found = velocities([(term, points) for term in terms], backend)
     for text, function, force, value in zip(texts, functions, found[::2], found[1::2], strict=True):
-        slope = gradient(lambda at, f=function: f(*at.T), points)
-        for ours, theirs in ((value[:, 0], function(*points.T)), (force, -slope)):
-            scale = 1 + theirs.abs().max().item()
-            assert (ours - theirs).abs().max() < (1e-11 if backend == "torch" else 2e-5) * scale, (
-                text
-            )
+        exact = value_and_force(function, points)
+        # A fast phase, as in sin(x**3), magnifies the rounding of what it is made from.
+        magnified = (value_and_force(function, points * (1 + 1e-9)) - exact).abs() / 1e-9
+        scale = 1 + exact.abs().amax(0) + magnified.amax(0)
+        error = (torch.cat((value[:, :1], force), -1) - exact).abs()
+        assert (error < (1e-12 if backend == "torch" else 3e-6) * scale).all(), text
 
 
 def test_random_expressions_and_their_gradients_equal_torch(backend):
