@@ -43,9 +43,16 @@ def pick(values: Tensor, index: Tensor) -> Tensor:
     return values[torch.arange(len(values), device=values.device)[:, None], index]
 
 
-def nearest(view: View, origins: Tensor, kind: str) -> tuple[Tensor, Tensor]:
-    """The vector from each of `origins` [replicas, n, 2] to the nearest of `kind`; its index."""
-    others = view.state.position[:, None, view.world.slices[kind]]
+def nearest(
+    view: View, origins: Tensor, kind: str, position: Tensor | None = None
+) -> tuple[Tensor, Tensor]:
+    """The vector from each of `origins` [replicas, n, 2] to the nearest of `kind`; its index.
+
+    All particles are at `position`, or else where they are now.
+    """
+    others = (view.state.position if position is None else position)[
+        :, None, view.world.slices[kind]
+    ]
     indices = []
     for batch in origins.split(max(1, PAIRS_PER_BATCH // others[..., 0].numel()), dim=1):
         x, y = view.space.separation(batch[:, :, None], others).unbind(-1)

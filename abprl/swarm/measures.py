@@ -62,7 +62,7 @@ class CargoDistance(_CargoMeasure):
 
 class CargoSpeed(_CargoMeasure):
     """(d₀ − d) / t, where d is the mean distance from a `body`'s centre to the nearest `target`,
-    d₀ is that from the place where it started, and t is the time since the episode began.
+    d₀ is that between their starts, and t is the time since the episode began.
 
     Once the cargo has arrived, the figure falls again: compare policies before that.
     """
@@ -73,5 +73,7 @@ class CargoSpeed(_CargoMeasure):
     def __call__(self, view: View) -> Tensor:
         centre = view.pose(self.body).centre
         start = centre - Bodies(view.world, self.body).of_beads(view.state.travelled).mean(2)
-        then, now = (length(bodies.nearest(view, one, self.target)[0]) for one in (start, centre))
+        starts = view.state.position - view.state.travelled
+        then = length(bodies.nearest(view, start, self.target, starts)[0])
+        now = length(bodies.to_target(view, self.body, self.target))
         return (then - now).mean(1) / (view.state.step.clamp(min=1).double() * view.world.dt)

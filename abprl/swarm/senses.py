@@ -50,7 +50,7 @@ class BodySense(Encoder):
             _direction_and_distance(bead - arm, view.heading),
             cross(arm, unit(bead))[..., None],
         ]
-        return _unless_hidden(columns, view.space.blocks(view.position, bead))
+        return _unless_hidden(columns, _is_hidden(view, bead))
 
 
 class TargetSense(Encoder):
@@ -89,9 +89,14 @@ class TargetSense(Encoder):
             to_body_frame(unit(centre), unit(goal)),
             *[length(goal)[..., None]] * self.distance,
         ]
-        hidden = space.blocks(view.position, centre)
-        hidden |= space.blocks(view.position, space.shortest(centre + goal))
+        hidden = _is_hidden(view, centre) | _is_hidden(view, space.shortest(centre + goal))
         return _unless_hidden(columns, hidden)
+
+
+def _is_hidden(view: View, line: Tensor) -> Tensor:
+    """A segment always hides a body or its target, and an obstacle does if it is opaque."""
+    space = view.space
+    return (space.obstructs if space.opaque else space.blocks)(view.position, line)
 
 
 def _direction_and_distance(vector: Tensor, heading: Tensor) -> Tensor:
