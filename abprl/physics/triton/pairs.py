@@ -122,7 +122,9 @@ def link(memory: Memory, lanes: Lanes, chosen: Block, tick: Block) -> None:
     so that old heads need no clearing."""
     x, y = own_words(memory, lanes, tick)
     head = ((tl.full(x.shape, 1, tl.int64) + tick) << 32) + lanes.number
-    previous = tl.atomic_xchg(_head(memory, lanes, x, y, 0, 0), head, chosen, sem="relaxed")
+    # For AMD, Triton 3.7 cannot compile an exchange at an address whose array it knows.
+    address = _head(memory, lanes, x, y, 0, 0).to(tl.int64).to(tl.pointer_type(tl.int64))
+    previous = tl.atomic_xchg(address, head, chosen, sem="relaxed")
     tl.store(memory.chain + lanes.number, _lane_in(previous, tick), chosen)
 
 
