@@ -84,4 +84,5 @@ def test_a_sweep_over_numbers_compiles_once(compiled_for):
 @pytest.mark.slow
 def test_a_world_with_everything_compiles(compiled_for):
     """For scripts/check-bounds, whose old Triton need not meet the demands on the code above."""
+    pytest.importorskip("triton", "3.4")
     assert len(compiled_for(worlds.everything(20), "sm_80")) == 2
