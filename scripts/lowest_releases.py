@@ -7,7 +7,6 @@ import sys
 import sysconfig
 import tomllib
 from collections.abc import Iterator
-from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -48,12 +47,10 @@ def lowest_requirements() -> Iterator[str]:
 def install(folder: Path, lowers_torch: bool) -> Path:
     """Make an environment, and return its Python. It takes from this one what it lacks."""
     wanted, left_out = folder / "wanted.txt", folder / "left-out.txt"
-    # Only the pinned Ray is known to stay off the network.
-    lines = [*lowest_requirements(), f"ray=={version('ray')}"]
-    if lowers_torch:
-        left_out.write_text("stable-baselines3")  # It needs a later torch than abprl does.
-    else:
-        left_out.write_text("torch")
+    lines = list(lowest_requirements())
+    # Only the pinned Ray is known to stay off the network. Stable-Baselines3 needs a later torch.
+    left_out.write_text("ray\nstable-baselines3" if lowers_torch else "ray\ntorch")
+    if not lowers_torch:
         lines.append("triton=={}.{}; sys_platform == 'linux'".format(*_OLDEST_TRITON))
     wanted.write_text("\n".join(lines))
     uv, venv = Path(sys.executable).with_name("uv"), folder / "venv"
