@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from abprl.learners import Learner
     from abprl.loading import load
     from abprl.measures import Measure
+    from abprl.motions import Motion, Variable
     from abprl.physics.bodies import Body
     from abprl.physics.surroundings import Surroundings
     from abprl.physics.world import Kind, World
@@ -33,6 +34,8 @@ _HOMES = {
     "External": "abprl.forces",
     "Pair": "abprl.forces",
     "Flow": "abprl.forces",
+    "Variable": "abprl.motions",
+    "Motion": "abprl.motions",
     "Agent": "abprl.env",
     "Env": "abprl.env",
     "View": "abprl.view",
@@ -60,10 +63,12 @@ __all__ = [
     "Kind",
     "Learner",
     "Measure",
+    "Motion",
     "Pair",
     "Reward",
     "Surroundings",
     "Trainer",
+    "Variable",
     "View",
     "World",
     "animate",

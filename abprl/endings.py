@@ -6,10 +6,12 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._quantities import FormulaPart
 from abprl._settings import Setting
 from abprl.errors import SettingError
 from abprl.forces import Pair
 from abprl.forces.graph import variables_in
+from abprl.motions import Brownian, Steered
 from abprl.navigation import QuickestPath, drift_in, quickest_path
 from abprl.part import Part
 from abprl.physics import geometry
@@ -129,11 +131,13 @@ class Arrived(Ending):
         return partners == [target] and reach <= self.radius
 
     def quickest_path(self, view: View, speed: float, time_limit: float) -> QuickestPath | None:
-        """Known for a pinned goal, if the forces are steady and no wall is in the way."""
+        """Known for a pinned goal, if the forces depend on the place alone and no wall is in the way."""
         world = view.world
         laws = [term.law for term in world.terms.values() if not isinstance(term, Pair)]
         pushes = [(law.force_x, law.force_y, law.flow_x, law.flow_y) for law in laws]
         is_steady = not any({"t", "angle"} & set(variables_in(push)) for push in pushes)
+        is_steady &= not any(term._free for term in world.terms.values())
+        is_steady &= world.kind(view.kind).motion in (Brownian(), Steered())
         if not (speed and is_steady and world.kind(self.target).pinned):
             return None
         start = view.position[0, 0]
@@ -161,3 +165,17 @@ class Caught(Ending):
 
     def __call__(self, view: View) -> Tensor:
         return view.captures >= self.captures
+
+
+class Formula(FormulaPart, Ending):
+    """Done at a decision at which a formula holds, such as `fuel <= 0`.
+
+    Args:
+        formula: Text or a torch function. A number holds unless it is 0.
+        parameters: Named numbers for it.
+    """
+
+    _label = "ending"
+
+    def __call__(self, view: View) -> Tensor:
+        return self._quantities(view)[..., 0] != 0

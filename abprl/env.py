@@ -24,11 +24,12 @@ from abprl.physics.starts import check_starts, start_state
 from abprl.physics.state import State
 from abprl.physics.world import World
 from abprl.rewards import Reward
-from abprl.view import NEVER, START, Course, Drive, View
+from abprl.view import NEVER, START, Course, Drive, View, _Outset
 
 ByKind = dict[str, Tensor]
-Moment = tuple[State, Course]
+Moment = tuple[State, Course, _Outset]
 PARTICLES_DRAWN_AHEAD = 2000
+_AT_REST = _Outset()
 
 
 @dataclass(frozen=True)
@@ -145,13 +146,17 @@ class Env(Adjustable):
         if streams is not None and len(streams) != len(chosen):
             raise BadValue("streams", streams, f"{len(chosen)} numbers, one for each box")
         fresh = self._fresh(start, tuple(map(int, chosen if streams is None else streams)))
-        moments = [(fresh, START)]
+        moments = [(fresh, START, _AT_REST)]
         if replicas is not None:
             self.view()
             index = torch.tensor(chosen, device=self.device)
             moments = [
-                (state.with_replicas(index, fresh), self._restarted(course, index))
-                for state, course in self._kept()
+                (
+                    state.with_replicas(index, fresh),
+                    self._restarted(course, index),
+                    _Outset(None if speed is None else speed.index_fill(0, index, 0.0)),
+                )
+                for state, course, (speed, _) in self._kept()
             ]
         self._retell(moments)
         return self.observe()
@@ -181,7 +186,7 @@ class Env(Adjustable):
                 earlier_steps=now.earlier_steps + now.step,
             )
 
-        self._retell([(restarted(state), course) for state, course in self._kept()])
+        self._retell([(restarted(state), *rest) for state, *rest in self._kept()])
 
     def advance(self, actions: Mapping[str, Tensor]) -> None:
         """Hold the actions for an interval. Those of particles that are done have no effect.
@@ -207,6 +212,7 @@ class Env(Adjustable):
         if done is not None:
             speed, torque = speed.masked_fill(done, 0), torque.masked_fill(done, 0)
         drive = Drive(speed, torque, self.interval, self._conditions(taken, done))
+        outset = _Outset(speed, self._set_variables(state, taken))
         try:
             further = [drive.conditions] if drive.conditions else []
             self.backend.advance(state, speed, torque, self.interval, *further)
@@ -216,7 +222,7 @@ class Env(Adjustable):
             raise
         if done is not None:
             state = _held(state, before.state, done)
-        self._enter(state, Course(taken, ended_at, drive))
+        self._enter(state, Course(taken, ended_at, drive), outset)
         if self._ending_kinds:
             self._note_endings()
 
@@ -287,6 +293,19 @@ class Env(Adjustable):
             inputs.require_finite_actions(kind, action)
         else:
             inputs.require_known_actions(kind, action.long(), self.agents[kind].actions.names)
+
+    def _set_variables(self, state: State, actions: ByKind) -> dict[str, Tensor]:
+        """Give `state` the values that the actions set. Returns a copy of the variables in question."""
+        changed = set()
+        for kind, agent in self.agents.items():
+            view = self._moments[-1][kind]
+            for name, values in agent.actions.variable_values(actions[kind], view).items():
+                key = f"{type(agent.actions).__name__}.variable_values"
+                limits = self.world._names.limits_of(name, kind, key)
+                own = state.variables[name][:, view.members]
+                own.copy_(own.where(view.done, values.clamp(*limits)))
+                changed.add(name)
+        return {name: state.variables[name].clone() for name in changed}
 
     def _conditions(self, actions: ByKind, done: Tensor | None) -> Conditions | None:
         scale = None
@@ -389,13 +408,15 @@ class Env(Adjustable):
                 (
                     state,
                     course._replace(actions={k: a for k, a in course.actions.items() if k in same}),
+                    outset,
                 )
-                for state, course in self._kept()
+                for state, course, outset in self._kept()
             ]
         )
 
     def _kept(self) -> list[Moment]:
-        return [(views[self.main].state, views[self.main].course) for views in self._moments]
+        views = (views[self.main] for views in self._moments)
+        return [(view.state, view.course, view._outset) for view in views]
 
     def _retell(self, moments: Sequence[Moment]) -> None:
         """Make `moments` all that has happened; the last is the present."""
@@ -423,14 +444,14 @@ class Env(Adjustable):
         measures = self.measures.values() if kind == self.main else ()
         return [part for part in (*parts, *measures) if part is not None]
 
-    def _enter(self, state: State, course: Course = START) -> None:
+    def _enter(self, state: State, course: Course = START, outset: _Outset = _AT_REST) -> None:
         duration = self.interval * self.world.dt
         views = {
             kind: View(self.backend, state, kind, duration, self._history) for kind in self.agents
         }
         for kind, view in views.items():
             view.previous = self._moments[-1][kind] if self._moments else None
-            view.course = course
+            view.course, view._outset = course, outset
         self._moments.append(views)
         for view in self._moments[0].values():
             view.previous = None
@@ -443,4 +464,5 @@ def _held(state: State, before: State, done: Tensor) -> State:
         position=before.position.where(done[..., None], state.position),
         angle=before.angle.where(done, state.angle),
         travelled=before.travelled.where(done[..., None], state.travelled),
+        variables={n: before.variables[n].where(done, now) for n, now in state.variables.items()},
     )

@@ -37,5 +37,6 @@ def keys_under(section: str, **renamed: str) -> Iterator[None]:
     try:
         yield
     except BadValue as error:
-        key = renamed.get(error.key, f"{section}.{error.key}")
+        first, dot, rest = error.key.partition(".")
+        key = renamed.get(error.key, renamed.get(first, f"{section}.{first}") + dot + rest)
         raise BadValue(key, error.value, error.allowed) from None

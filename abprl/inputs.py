@@ -18,14 +18,17 @@ def checked_state(state: Any, like: State, space: Space) -> State:
     """A copy of `state` with the types and the device of `like`, wrapped into the box."""
     if not isinstance(state, State):
         raise SettingError(f"set_state needs a State, not a {type(state).__name__}.")
-    tensors = {}
-    for name, model in vars(like).items():
-        key, tensor = f"state.{name}", getattr(state, name)
-        _require_tensor(key, tensor, model.shape, whole=not model.is_floating_point())
-        if not tensor.isfinite().all():
-            where = (~tensor.isfinite()).nonzero()[0].tolist()
-            raise BadValue(f"{key}{where}", tensor[tuple(where)].item(), "a finite number")
-        tensors[name] = tensor.to(model, copy=True, memory_format=torch.contiguous_format)
+    if state.variables.keys() != like.variables.keys():
+        raise BadValue("state.variables", [*state.variables], f"the world's, {[*like.variables]}")
+    tensors: dict[str, Any] = {
+        name: _checked_like(f"state.{name}", getattr(state, name), model)
+        for name, model in vars(like).items()
+        if name != "variables"
+    }
+    tensors["variables"] = {
+        name: _checked_like(f"state.variables[{name!r}]", state.variables[name], model)
+        for name, model in like.variables.items()
+    }
     tensors["position"] = space.wrap(tensors["position"])
     is_open = space.is_open(tensors["position"], -ROUNDING * max(space.extents))
     if not is_open.all():
@@ -35,6 +38,14 @@ def checked_state(state: Any, like: State, space: Space) -> State:
             f"state.position{where}", place, "within the walls and outside all obstacles"
         )
     return State(**tensors)
+
+
+def _checked_like(key: str, tensor: Any, model: Tensor) -> Tensor:
+    _require_tensor(key, tensor, model.shape, whole=not model.is_floating_point())
+    if not tensor.isfinite().all():
+        where = (~tensor.isfinite()).nonzero()[0].tolist()
+        raise BadValue(f"{key}{where}", tensor[tuple(where)].item(), "a finite number")
+    return tensor.to(model, copy=True, memory_format=torch.contiguous_format)
 
 
 def require_kinds(actions: Any, kinds: Collection[str]) -> None:

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from abprl import checks
+from abprl._quantities import FormulaPart
 from abprl._settings import Setting
 from abprl.errors import SettingError
 from abprl.part import Part
@@ -19,6 +20,20 @@ class Reward(Part, ABC):
     @abstractmethod
     def __call__(self, view: View) -> Tensor:
         """A real number for each particle: [replicas, particles]."""
+
+
+class Formula(FormulaPart, Reward):
+    """Whatever a formula gives, such as `fuel - previous_fuel` for the gain in a variable.
+
+    Args:
+        formula: Text or a torch function.
+        parameters: Named numbers for it.
+    """
+
+    _label = "reward"
+
+    def __call__(self, view: View) -> Tensor:
+        return self._quantities(view)[..., 0]
 
 
 class SquaredDistance(Reward):

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from abprl import checks
 from abprl.errors import SettingError
+from abprl.forces.formulas import as_python_reads
 from abprl.physics import geometry, noise
 from abprl.physics.backend import Backend, Conditions
 from abprl.physics.field import Field
-from abprl.physics.interactions import Effects
+from abprl.physics.interactions import Effects, Moment
 from abprl.physics.neighbours import Pairs, find_pairs
 from abprl.physics.rigid_motion import Bodies, Pose
 from abprl.physics.space import Space
@@ -52,6 +54,14 @@ class Course(NamedTuple):
 START = Course()
 
 
+class _Outset(NamedTuple):
+    """What the actions of all kinds made of the last interval's start. It outlasts a reset of
+    other boxes, which the `Drive` does not. Without a speed, all particles rest."""
+
+    speed: Tensor | None = None
+    variables: Mapping[str, Tensor] = {}
+
+
 class View:
     """What encoders, rewards, action sets and measures read.
 
@@ -77,6 +87,7 @@ class View:
         self.previous: View | None = None
         self.course = START
         self.drew_noise = False
+        self._outset = _Outset()
         self._effects: dict[str | None, Effects] = {}
         self._nearest: dict[str, Tensor] = {}
         self._sightings: dict[str, tuple[Tensor, Tensor]] = {}
@@ -104,6 +115,20 @@ class View:
     def captures(self) -> Tensor:
         """Captures made (predators) or suffered (the others) since the episode began."""
         return self._own(self.state.captures)
+
+    @property
+    def variables(self) -> dict[str, Tensor]:
+        """The world's variables and those of its motions, by name."""
+        return {name: self._own(values) for name, values in self.state.variables.items()}
+
+    def read(self, name: str) -> Tensor:
+        """What a name in a formula stands for, such as "fuel", "speed" or "flow_x_dy"."""
+        if name in self.state.variables:
+            return self._own(self.state.variables[name])
+        meanings = self.world._names.own
+        graph = meanings[checks.choice("name", as_python_reads(name), meanings)]
+        moment = Moment.of(self.state, self.world)._replace(speed=self._outset.speed)
+        return self._own(self.backend.interactions.evaluate([graph], moment)[0])
 
     @property
     def drive(self) -> Drive | None:
@@ -159,7 +184,8 @@ class View:
         that one entry of `forces` does. Hard discs (solid, with long steps) add nothing."""
         if force not in self._effects:
             gone = self.course.gone(self.state)
-            everyone = self.backend.effects(self.state, force, None if gone is None else ~gone)
+            present = None if gone is None else ~gone
+            everyone = self.backend.effects(self.state, force, present, self._outset.speed)
             self._effects[force] = Effects(*(one[:, self.members] for one in everyone))
         return self._effects[force]
 

@@ -4,6 +4,7 @@ defaults:
   - reward: concentration
   - actions: steering
   - learner: tabular
+  - motion: brownian
   - ending: null
   - predator: none
   - forces: null
@@ -92,6 +93,7 @@ memory:  # what the main kind remembers, as part of its observation
   actions: 0  # its own last ones
 
 ending: null  # a part that says when a particle is done; null: at the time limit
+variables: {}  # numbers that each particle carries, by name: {start, rate, noise, limits, ...}
 forces: {}  # External, Pair and Flow terms, by name
 kinds: {}  # further kinds of particle, by name
 measures: {}  # further order parameters, by name

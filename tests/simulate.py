@@ -35,7 +35,7 @@ class Simulation:
         return self.snapshot()
 
     def snapshot(self):
-        return type(self.state)(*(tensor.cpu().clone() for tensor in vars(self.state).values()))
+        return self.state.map(lambda tensor: tensor.cpu().clone())
 
     def put(self, position=None, angle=None):
         for tensor, value in ((self.state.position, position), (self.state.angle, angle)):
@@ -45,5 +45,4 @@ class Simulation:
 
 
 def assert_same_bits(first, second):
-    for name, tensor in vars(first).items():
-        assert torch.equal(tensor, getattr(second, name)), name
+    torch.testing.assert_close(vars(first), vars(second), rtol=0, atol=0)

@@ -1,5 +1,6 @@
 """Action sets turn each particle's choice into a speed and a torque."""
 
+from abprl.actions._variables import WithVariables
 from abprl.actions.base import ActionSet
 from abprl.actions.continuous import ContinuousActionSet, ContinuousDrive, Graded, GradedDrive
 from abprl.actions.imprecise import Imprecise
@@ -21,4 +22,5 @@ __all__ = [
     "Steering",
     "SwimOrSpin",
     "Turning",
+    "WithVariables",
 ]

@@ -64,6 +64,10 @@ class ActionSet(Part):
     def _known_sizes(self) -> tuple[Any, ...]:
         return (len(self.names), bool(self.bounds))
 
+    def variable_values(self, action: Tensor, view: View) -> dict[str, Tensor]:
+        """By name, the variables that the action sets as the interval begins: [replicas, particles]."""
+        return {}
+
     def diffusion_scale(self, action: Tensor, view: View) -> Tensor | None:
         """Factors on D and on D_r during this interval, [replicas, particles, 2], or None."""
         return None

@@ -68,7 +68,7 @@ class ContinuousDrive(ContinuousActionSet):
     Args:
         speed: A number or a range.
         torque: A number or a range, as an angular speed. With a `heading` it is one number:
-            the quickest that the particle can turn.
+            the quickest that the particle can turn, unless its motion turns at once.
         heading: None, or a range in radians, anticlockwise from the direction of `target`. The
             particle turns the shorter way, at the rate that takes it there in one interval.
         target: cue, gradient, local_force, local_flow or the name of a kind.
@@ -122,7 +122,9 @@ class ContinuousDrive(ContinuousActionSet):
         if self.heading is not None:
             x, y = view.direction(self.target).unbind(-1)
             turn = minimum_image(y.atan2(x) + chosen[-1] - view.angle, math.tau)
-            torque = (turn / view.interval).clamp(-self.top_torque, self.top_torque)
+            torque = turn / view.interval
+            if not view.world.kind(view.kind).motion.turns_at_once:
+                torque = torque.clamp(-self.top_torque, self.top_torque)
         return speed, torque
 
 
@@ -165,6 +167,9 @@ class Graded(ActionSet):
 
     def drive(self, action: Tensor, view: View) -> tuple[Tensor, Tensor]:
         return self.actions.drive(self._continuous(action), view)
+
+    def variable_values(self, action: Tensor, view: View) -> dict[str, Tensor]:
+        return self.actions.variable_values(self._continuous(action), view)
 
     def diffusion_scale(self, action: Tensor, view: View) -> Tensor | None:
         return self.actions.diffusion_scale(self._continuous(action), view)

@@ -119,6 +119,9 @@ class Imprecise(ActionSet):
             speed, torque = speed * obeys, torque * obeys
         return speed, torque + self.curvature * speed
 
+    def variable_values(self, action: Tensor, view: View) -> dict[str, Tensor]:
+        return self.actions.variable_values(action, view)
+
     def diffusion_scale(self, action: Tensor, view: View) -> Tensor | None:
         own = self.actions.diffusion_scale(action, view)
         if not (self.diffusion_spread or self.episode_diffusion_spread):

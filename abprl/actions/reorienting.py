@@ -7,6 +7,7 @@ from torch import Tensor
 
 from abprl.actions._tabled import SetSpeedAndTorque, Table
 from abprl.errors import BadValue
+from abprl.physics.geometry import minimum_image
 from abprl.view import View
 
 # Anticlockwise from the cue.
@@ -40,7 +41,8 @@ class Compass(SetSpeedAndTorque):
     """Always swim, and turn towards one of 2, 4 or 8 `directions`, of which `up` is the cue.
 
     The heading relaxes as dθ/dt = `torque` sin(goal - θ), like a bottom-heavy swimmer's. A torque
-    holds for a whole interval, so it is that law's mean over one, which never overshoots.
+    holds for a whole interval, so it is that law's mean over one, which never overshoots. A
+    motion that turns at once heads straight for the goal.
 
     Args:
         speed: The swimming speed, in lengths per unit of time.
@@ -62,6 +64,8 @@ class Compass(SetSpeedAndTorque):
     def drive(self, action: Tensor, view: View) -> tuple[Tensor, Tensor]:
         speed, torque = super().drive(action, view)
         goal = view.world.surroundings.cue + action.double() * (2 * math.pi / len(self.names))
+        if view.world.kind(view.kind).motion.turns_at_once:
+            return speed, minimum_image(goal - view.angle, math.tau) / view.interval
         half_gap = ((goal - view.angle) / 2).tan()
         turn = 2 * (half_gap.atan() - (half_gap * torch.exp(-torque * view.interval)).atan())
         return speed, turn / view.interval

@@ -8,9 +8,8 @@ import torch
 
 from abprl.benchmark.systems import GAS, PREY, System, dense, seconds
 from abprl.physics.backend import Backend, make_backend
-from abprl.physics.backend_base import UNCHANGED
-from abprl.physics.state import State
-from abprl.physics.triton.comparison import Call, disagreement
+from abprl.physics.backend_base import UNCHANGED, Call
+from abprl.physics.triton.comparison import disagreement, result, shortened
 
 SYSTEMS = (
     *(replace(system, replicas=count) for system in (PREY, GAS) for count in (1, 64, 4096)),
@@ -31,17 +30,17 @@ def gpu_rows() -> list[dict[str, Any]]:
 
 def row_for(system: System, device: str, particle_steps: float = PARTICLE_STEPS) -> dict[str, Any]:
     # Settling one box is enough. Its copies get keys of their own.
-    one = vars(replace(system, replicas=1).settled_state()).values()
-    state = State(*(tensor.repeat_interleave(system.replicas, 0) for tensor in one))
+    one = replace(system, replicas=1).settled_state()
+    state = one.map(lambda tensor: tensor.repeat_interleave(system.replicas, 0))
     state.key = torch.arange(system.replicas)
     speed, steps = torch.full_like(state.angle, system.speed), system.steps_for(particle_steps)
     on_cpu = Call(state, speed, 0 * speed, steps, UNCHANGED)
-    state, speed = State(*(tensor.to(device) for tensor in vars(state).values())), speed.to(device)
+    state, speed = state.map(lambda tensor: tensor.to(device)), speed.to(device)
     on_gpu = Call(state, speed, 0 * speed, steps, UNCHANGED)
     kernels, plain = (make_backend(system.world, name, device) for name in ("triton", "torch"))
     times = {
         "triton": _nanoseconds(kernels, on_gpu),
-        "torch on the GPU": _nanoseconds(plain, on_gpu.shortened(system.world, TORCH_STEPS)),
+        "torch on the GPU": _nanoseconds(plain, shortened(on_gpu, system.world, TORCH_STEPS)),
         "cpu": _nanoseconds(make_backend(system.world, "cpu"), on_cpu),
     }
     return {
@@ -55,7 +54,7 @@ def row_for(system: System, device: str, particle_steps: float = PARTICLE_STEPS)
 
 def _nanoseconds(backend: Backend, call: Call) -> float:
     def run() -> None:
-        call.result(backend).angle.sum().item()  # Reading waits for the device.
+        result(call, backend).angle.sum().item()  # Reading waits for the device.
 
     run()  # The first call pays for compiling.
     return 1e9 * median(seconds(run) for _ in range(REPEATS)) / (call.steps * call.speed.numel())

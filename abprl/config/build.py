@@ -132,7 +132,8 @@ def build_env(config: Settings, replicas: int | None = None) -> Env:
         for name, settings in config["measures"].items()
     }
     top_level = {key: key for key in ("seed", "backend", "device", "threads")}
-    with keys_under("env", count="env.particles", **top_level):
+    parts = {key: key for key in ("encoder", "actions", "reward", "ending", "measures")}
+    with keys_under("env", count="env.particles", **top_level, **parts):
         env = Env(
             world,
             agents,

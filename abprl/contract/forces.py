@@ -12,7 +12,7 @@ from abprl.env import Env
 from abprl.errors import SimulationError
 from abprl.forces import Pair
 from abprl.forces.graph import torch_program, variable
-from abprl.forces.terms import EDGES
+from abprl.forces.reading import EDGES
 from abprl.forces.tracing import arguments_for, trace
 from abprl.physics import noise
 from abprl.physics.backend import Conditions, make_backend
@@ -108,7 +108,9 @@ class ForceRules:
             }
         else:
             values |= {"x": (draws[2] - 0.5) * edges[0], "y": (draws[3] - 0.5) * edges[1]}
+        typical = self._env.world._names.typical(self._env.world.kind(self._env.main))
         numbers = {
+            **{name: typical.get(name.removeprefix("other_"), 1.0) for name in term._free},
             "sigma": 1.0,
             "t": 0.7,
             **dict(zip(EDGES, edges, strict=True)),

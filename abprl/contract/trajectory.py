@@ -76,7 +76,7 @@ class Trajectory:
             drive = drive._replace(speed=drive.speed[[replica]], torque=drive.torque[[replica]])
             return Course({k: one[[replica]] for k, one in course.actions.items()}, drive=drive)
 
-        states = [State(*(t[[replica]] for t in vars(state).values())) for state in self.states]
+        states = [state.map(lambda tensor: tensor[[replica]]) for state in self.states]
         return Trajectory(self.env, states, list(map(own, self.courses)))
 
     def shifted(self, shift: Tensor) -> "Trajectory":

@@ -1,5 +1,6 @@
 """Encoders turn a view of the state into each particle's observation."""
 
+from abprl.encoders._formula import Formula
 from abprl.encoders.base import Encoder
 from abprl.encoders.blind import Blind
 from abprl.encoders.combined import Combined
@@ -21,6 +22,7 @@ __all__ = [
     "DistanceRings",
     "Encoder",
     "Facing",
+    "Formula",
     "GridCell",
     "Imperfect",
     "MeanHeading",

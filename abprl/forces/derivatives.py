@@ -5,7 +5,7 @@ does under autograd.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 from abprl.forces.graph import CONDITIONS, ONE, ZERO, Expression, apply, in_order, variable, where
 
@@ -33,7 +33,7 @@ _SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
 }
 
 
-def derivative(expression: Expression, name: str) -> Expression:
+def derivative(expression: Expression, name: Hashable) -> Expression:
     """The partial derivative by the variable `name`."""
     slopes = {variable(name): ONE}
     growths: dict[Expression, Expression] = {}

@@ -5,7 +5,7 @@ import inspect
 import math
 import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
 from itertools import groupby
 
@@ -50,8 +50,17 @@ def by_python_name(names: Iterable[str]) -> dict[str, str]:
     return {as_python_reads(name): name for name in names}
 
 
-def parse(text: str, names: Mapping[str, Expression], used: set[str]) -> Expression:
-    """The graph of `text`, in which `names` may stand. Those that do are added to `used`."""
+def parse(
+    text: str,
+    names: Mapping[str, Expression],
+    used: set[str],
+    further: Callable[[str], Expression] | None = None,
+    functions: Mapping[str, Callable[..., Expression]] = FUNCTIONS,
+) -> Expression:
+    """The graph of `text`, in which `names` may stand. Those that do are added to `used`.
+
+    Any other name is refused, unless `further` is there to give its graph.
+    """
     for spelling, name in by_python_name(names).items():
         if any(map(_is_superscript, name)):
             text = text.replace(name, spelling)
@@ -63,7 +72,7 @@ def parse(text: str, names: Mapping[str, Expression], used: set[str]) -> Express
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval")
-        return _Reader(names, used).read(tree.body)
+        return _Reader(names, used, further, functions).read(tree.body)
     except (SyntaxError, ValueError) as error:
         problem = getattr(error, "msg", error)
         raise Unsupported(f"a formula such as 0.5 * k * x**2 ({problem})") from None
@@ -84,7 +93,14 @@ def _raised(node: ast.AST) -> tuple[ast.expr, ast.expr] | None:
 
 
 class _Reader:
-    def __init__(self, names: Mapping[str, Expression], used: set[str]) -> None:
+    def __init__(
+        self,
+        names: Mapping[str, Expression],
+        used: set[str],
+        further: Callable[[str], Expression] | None,
+        functions: Mapping[str, Callable[..., Expression]],
+    ) -> None:
+        self._further, self._functions = further, functions
         self._names, self._used, self._keys = names, used, by_python_name(names)
 
     def read(self, node: ast.AST) -> Expression:
@@ -134,27 +150,29 @@ class _Reader:
             return self._name("pi")
         if name in CONSTANTS:
             return constant(CONSTANTS[name])
-        raise unknown_name(name, self._names)
+        if self._further is None:
+            raise unknown_name(name, self._names)
+        return self._further(name)
 
     def _call(self, name: str, call: ast.Call) -> Expression:
-        if name not in FUNCTIONS:
+        if name not in self._functions:
             raise unknown_function(name)
         arguments = [self.read(argument) for argument in call.args]
         keywords = {str(keyword.arg): self.read(keyword.value) for keyword in call.keywords}
         try:
-            return FUNCTIONS[name](*arguments, **keywords)
+            return self._functions[name](*arguments, **keywords)
         except TypeError:
-            raise wrong_arguments(name) from None
+            raise wrong_arguments(name, self._functions) from None
 
 
 def _is_bitwise(node: ast.AST) -> bool:
     return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
 
 
-def unknown_name(name: str, known: Mapping[str, Expression]) -> Unsupported:
+def unknown_name(name: str, known: Collection[str], also: Collection[str] = ()) -> Unsupported:
     return Unsupported(
         f"written with the names {', '.join(known)}, but has {name}"
-        f"{checks.suggestion(name, known)}. A constant of your own goes under parameters"
+        f"{checks.suggestion(name, [*known, *also])}. A constant of your own goes under parameters"
     )
 
 
@@ -165,7 +183,9 @@ def unknown_function(name: str) -> Unsupported:
     )
 
 
-def wrong_arguments(name: str) -> Unsupported:
-    arguments = inspect.signature(FUNCTIONS[name]).parameters.values()
+def wrong_arguments(
+    name: str, functions: Mapping[str, Callable[..., Expression]] = FUNCTIONS
+) -> Unsupported:
+    arguments = inspect.signature(functions[name]).parameters.values()
     listed = ", ".join(str(one.replace(annotation=one.empty)) for one in arguments)
     return Unsupported(f"elementwise, with the usual arguments for {name}, as in {name}({listed})")

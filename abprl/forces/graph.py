@@ -7,7 +7,7 @@ its own version of that table.
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
@@ -121,7 +121,7 @@ def constant(value: float) -> Expression:
     return _interned("constant", (), math.nan if math.isnan(value) else float(value))
 
 
-def variable(name: str) -> Expression:
+def variable(name: Hashable) -> Expression:
     """The graph of a value that a backend supplies under this name."""
     return _interned("variable", (), name)
 
@@ -228,7 +228,7 @@ def in_order(outputs: Iterable[Expression]) -> list[Expression]:
     return list(done)
 
 
-def variables_in(outputs: Iterable[Expression]) -> list[str]:
+def variables_in(outputs: Iterable[Expression]) -> list[Any]:
     """The names of the variables on which the `outputs` depend."""
     return [node.value for node in in_order(outputs) if node.operation == "variable"]
 
@@ -254,13 +254,28 @@ class Program:
         self._variables = [node for node in nodes if node.operation == "variable"]
         self._steps = [(node, operations[node.operation]) for node in nodes if node.operands]
 
-    def __call__(self, read: Callable[[str], Any]) -> list[Any]:
+    def __call__(self, read: Callable[[Any], Any]) -> list[Any]:
         """The outputs; `read` gives a variable's value from its name."""
         values = self._constants | {node: read(node.value) for node in self._variables}
         for node, function in self._steps:
             exponent = () if node.value is None else (node.value,)
             values[node] = function(*[values[operand] for operand in node.operands], *exponent)
         return [values[node] for node in self._outputs]
+
+
+def substitute(outputs: Iterable[Expression], values: Mapping[Any, Expression]) -> list[Expression]:
+    """The graphs with these `values` in place of their variables, and simplified again."""
+    operations = {name: partial(apply, name) for name in TORCH_OPERATIONS} | _SIMPLIFYING
+    return Program(outputs, operations, constant)(lambda name: values.get(name, variable(name)))
+
+
+_SIMPLIFYING: dict[str, Callable[..., Expression]] = {
+    "add": add,
+    "multiply": multiply,
+    "negate": operator.neg,
+    "whole_power": power,
+    "where": where,
+}
 
 
 def torch_program(outputs: Iterable[Expression], device: torch.device | str = "cpu") -> Program:
@@ -283,7 +298,7 @@ def float32_program(outputs: Iterable[Expression], device: torch.device | str = 
     return Program(outputs, operations, partial(torch.full, (), dtype=torch.float64, device=device))
 
 
-def evaluate_numbers(outputs: Iterable[Expression], numbers: Mapping[str, Any]) -> list[Any]:
+def evaluate_numbers(outputs: Iterable[Expression], numbers: Mapping[Any, Any]) -> list[Any]:
     """The outputs for plain numbers or NumPy arrays. Checks use this, and need no device."""
     with np.errstate(all="ignore"):
         program = Program(outputs, _NUMPY_OPERATIONS, np.float64)

@@ -9,7 +9,8 @@ from torch import Tensor
 
 from abprl.errors import BadValue
 from abprl.forces.graph import ZERO, Expression, apply, variable
-from abprl.forces.terms import Names, Term, flow_law, kind_names, potential_law
+from abprl.forces.reading import kind_names
+from abprl.forces.terms import Names, Term, flow_law, potential_law
 
 # A cubic reads two samples to either side.
 _BORDER = 2

@@ -1,38 +1,25 @@
 """The three sorts of term that users write: `External`, `Pair` and `Flow`."""
 
-import keyword
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from numbers import Real
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
-from torch import Tensor
-
-from abprl import checks
 from abprl.errors import BadValue
-from abprl.forces._agreement import require_agreement
 from abprl.forces._overflow import without_overflow
 from abprl.forces.derivatives import derivative, scaled
-from abprl.forces.formulas import as_python_reads, parse
-from abprl.forces.functions import Unsupported
 from abprl.forces.graph import (
     SQUARED_DISTANCE,
     ZERO,
     Expression,
-    apply,
     constant,
     evaluate_numbers,
-    real,
     variable,
 )
-from abprl.forces.tracing import own_values, trace
+from abprl.forces.reading import DISTANCE, EDGES, Formula, Formulas, is_word, kind_names
 from abprl.frozen_mapping import FrozenMapping
 
-Formula: TypeAlias = str | float | Callable[..., Any]
 VectorFormula: TypeAlias = Sequence[Formula] | Callable[..., Any]
 Names: TypeAlias = Sequence[str] | str
-EDGES = ("edge_x", "edge_y")
-DISTANCE = apply("sqrt", variable(SQUARED_DISTANCE))
 
 
 class Law(NamedTuple):
@@ -59,7 +46,7 @@ class Law(NamedTuple):
     energy: Expression = ZERO
 
 
-class Term:
+class Term(Formulas):
     """One contribution to the particles' motion. It is read once, when made, and cannot change.
 
     A subclass may define methods named after its formulas (`energy`, `force`, ...) in place of
@@ -72,19 +59,12 @@ class Term:
         formulas: What it was given, by name.
     """
 
-    variables: ClassVar[tuple[str, ...]] = ()
-    _reserved: ClassVar[tuple[str, ...]] = ()
     law: Law
 
     def __init__(self, parameters: Mapping[str, float] | None, kinds: Any) -> None:
-        self.parameters = FrozenMapping(self._checked_parameters(parameters))
+        super().__init__(parameters)
         self.kinds = kinds
-        self.formulas: dict[str, Any] = {}
-        self._used: set[str] = set()
-
-    def tables(self, periodic: tuple[bool, bool]) -> dict[str, Tensor]:
-        """The arrays that `law` looks values up in, flat, for a box with these periodic axes."""
-        return {}
+        self._rates: Mapping[str, Expression] = FrozenMapping({})
 
     def named_kinds(self) -> list[str]:
         """Every kind that the term names, which the world must have."""
@@ -111,72 +91,24 @@ class Term:
         return f"{type(self).__name__}({listed})"
 
     def _identity(self) -> tuple[Any, ...]:
-        return self.variables, self.law, self.parameters, self.kinds
+        return self.variables, self.law, self._rates, self.parameters, self.kinds
 
-    def _checked_parameters(self, parameters: Any) -> dict[str, float]:
-        if not isinstance(parameters, Mapping | None):
-            raise BadValue("parameters", parameters, "a mapping of names to numbers, like {k: 2}")
-        taken = [*self.variables, *EDGES, *self._reserved]
-        for name, value in (parameters or {}).items():
-            is_word = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
-            if not is_word or as_python_reads(name) in taken:
-                allowed = f"named by a word that is neither Python's nor one of {', '.join(taken)}"
-                raise BadValue(f"parameters.{name}", value, allowed)
-            taken.append(as_python_reads(name))
-        return {n: checks.finite(f"parameters.{n}", v) for n, v in (parameters or {}).items()}
-
-    def _read(
-        self, key: str, given: Any, sizes: Iterable[int], variables: Sequence[str] = ()
+    def _given(
+        self, key: str, given: Any, sizes: Iterable[int], only: Sequence[str] = ()
     ) -> tuple[Expression, ...]:
-        """The components of the formula `key`, whose number is one of `sizes`; () if not given."""
-        given = getattr(self, key, None) if given is None else given
-        if given is None:
-            return ()
-        self.formulas[key] = given
-        names = {name: variable(name) for name in (*(variables or self.variables), *EDGES)}
-        names |= {name: variable(name) for name in self.parameters}
-        if "r" in self.variables and "r" in names:
-            names["r"] = DISTANCE
-        try:
-            parts = given if isinstance(given, list | tuple) else [given]
-            components = [one for part in parts for one in self._components(part, names)]
-            if len(components) not in sizes:
-                raise Unsupported("a single formula" if 1 in sizes else "two formulas, [x, y]")
-        except Unsupported as error:
-            shown = getattr(given, "__name__", given)
-            raise BadValue(key, shown, str(error)) from error.__cause__
-        return tuple(map(real, components))
+        """`_read` what was passed, or else a subclass's method of that name."""
+        return self._read(key, getattr(self, key, None) if given is None else given, sizes, only)
 
-    def _components(self, given: Any, names: Mapping[str, Expression]) -> Sequence[Expression]:
-        if isinstance(given, str):
-            return [parse(given, names, self._used)]
-        if callable(given):
-            own = own_values(given, names.keys() - self.parameters.keys())
-            passed = {name: one for name, one in names.items() if name not in own}
-            graphs = trace(given, passed, self._used)
-            require_agreement(given, graphs, passed, self.parameters)
-            return graphs
-        if isinstance(given, Real) and not isinstance(given, bool):
-            return [constant(float(given))]
-        raise Unsupported("formula text, a number or a torch function")
-
-    def _settle(self, law: Law, needs: Sequence[str]) -> None:
-        if not any(key in self.formulas for key in needs):
-            raise BadValue(needs[0], None, f"given: this term needs {' or '.join(needs)}")
-        for name in self.parameters.keys() - self._used:
-            allowed = "used by one of the term's formulas, or left out"
-            raise BadValue(f"parameters.{name}", self.parameters[name], allowed)
+    def _settle(self, law: Law, rates: Any, needs: Sequence[str]) -> None:
+        if not isinstance(rates, Mapping | None) or not all(map(is_word, rates or ())):
+            raise BadValue("rates", rates, "a mapping from the names of variables to formulas")
+        read = {name: self._read(f"rates.{name}", one, [1]) for name, one in (rates or {}).items()}
+        graphs = {name: without_overflow(one)[0] for name, one in read.items() if one}
+        if not (graphs or any(key in self.formulas for key in needs)):
+            raise BadValue(needs[0], None, f"given: this term needs {' or '.join(needs)}, or rates")
+        self._require_used()
+        self._rates = FrozenMapping(graphs)
         self.law = Law(*without_overflow(law))
-
-
-def kind_names(key: str, names: Any) -> tuple[str, ...] | None:
-    """One name or a list of names as a tuple, or None for all kinds. Errors name `key`."""
-    listed = [names] if isinstance(names, str) else names
-    if listed is None:
-        return None
-    if not (isinstance(listed, list | tuple) and listed and all(type(n) is str for n in listed)):
-        raise BadValue(key, names, "a list of one or more names of kinds, or null for all")
-    return tuple(listed)
 
 
 class External(Term):
@@ -184,7 +116,8 @@ class External(Term):
 
     The particle moves at `mobility` times (`force` - ∇`energy`) and turns at `torque`. An energy
     that depends on `angle` turns it too, at its rotational mobility. Each formula is text or a
-    torch function of `x`, `y`, `angle`, `t`, `edge_x`, `edge_y` and the parameters.
+    torch function of `x`, `y`, `angle`, `t`, `edge_x`, `edge_y`, the parameters, and the
+    particle's variables, `speed` and surrounding flow.
 
     Args:
         energy: The potential energy U.
@@ -192,6 +125,7 @@ class External(Term):
         torque: An angular speed, anticlockwise.
         parameters: Named numbers for the formulas. Changing them does not recompile.
         kinds: The names of the kinds that feel it; None for all.
+        rates: By the name of a variable, what it adds to that variable's rate.
     """
 
     variables = ("x", "y", "angle", "t")
@@ -203,16 +137,17 @@ class External(Term):
         torque: Formula | None = None,
         parameters: Mapping[str, float] | None = None,
         kinds: Names | None = None,
+        rates: Mapping[str, Formula] | None = None,
     ) -> None:
         super().__init__(parameters, kind_names("kinds", kinds))
-        (potential,) = self._read("energy", energy, [1]) or [ZERO]
-        along_x, along_y = self._read("force", force, [2]) or (ZERO, ZERO)
-        (turning,) = self._read("torque", torque, [1]) or [ZERO]
+        (potential,) = self._given("energy", energy, [1]) or [ZERO]
+        along_x, along_y = self._given("force", force, [2]) or (ZERO, ZERO)
+        (turning,) = self._given("torque", torque, [1]) or [ZERO]
         law = potential_law(potential)
         law = law._replace(
             force_x=law.force_x + along_x, force_y=law.force_y + along_y, turning=turning
         )
-        self._settle(law, ("energy", "force", "torque"))
+        self._settle(law, rates, ("energy", "force", "torque"))
 
 
 def potential_law(energy: Expression) -> Law:
@@ -229,6 +164,7 @@ class Flow(Term):
             `edge_y` and the parameters.
         parameters: Named numbers for the formulas. Changing them does not recompile.
         kinds: The names of the kinds that it carries; None for all.
+        rates: By the name of a variable, what it adds to that variable's rate.
     """
 
     variables = ("x", "y", "t")
@@ -238,10 +174,11 @@ class Flow(Term):
         velocity: VectorFormula | None = None,
         parameters: Mapping[str, float] | None = None,
         kinds: Names | None = None,
+        rates: Mapping[str, Formula] | None = None,
     ) -> None:
         super().__init__(parameters, kind_names("kinds", kinds))
-        along_x, along_y = self._read("velocity", velocity, [2]) or (ZERO, ZERO)
-        self._settle(flow_law(along_x, along_y), ("velocity",))
+        along_x, along_y = self._given("velocity", velocity, [2]) or (ZERO, ZERO)
+        self._settle(flow_law(along_x, along_y), rates, ("velocity",))
 
 
 def flow_law(along_x: Expression, along_y: Expression) -> Law:
@@ -255,7 +192,8 @@ class Pair(Term):
 
     The formulas are read from the side of the particle that feels them, so they need not be
     reciprocal. Each is text or a torch function of `r`, `dx` and `dy` (towards the other), `angle`,
-    `other_angle`, `sigma` (the mean of the two diameters) and the parameters.
+    `other_angle`, `sigma` (the mean of the two diameters), the parameters, and the variables of
+    both, such as `fuel` and `other_fuel`.
 
     Args:
         energy: The energy of the pair. It is not shifted to vanish at the cutoff.
@@ -266,6 +204,7 @@ class Pair(Term):
         kinds: `[a, b]` for all pairs among these kinds, `[[a, b], ...]` for just the listed pairs
             of kinds (both members feel it), or None for all.
         sources: Makes it one-sided: `kinds` feel these kinds, which feel nothing in return.
+        rates: By the name of a variable, what it adds to that variable's rate.
 
     Attributes:
         reach: The cutoff, as a graph.
@@ -288,14 +227,15 @@ class Pair(Term):
         parameters: Mapping[str, float] | None = None,
         kinds: Names | Sequence[Sequence[str]] | None = None,
         sources: Names | None = None,
+        rates: Mapping[str, Formula] | None = None,
     ) -> None:
         self.links = _links(kinds, sources)
         feeling = [first for first, _ in self.links]
         super().__init__(parameters, None if None in feeling else sum(filter(None, feeling), ()))
-        (potential,) = self._read("energy", energy, [1]) or [ZERO]
-        given = self._read("force", force, [1, 2]) or (ZERO, ZERO)
-        (turning,) = self._read("torque", torque, [1]) or [ZERO]
-        (self.reach,) = self._read("cutoff", cutoff, [1], ["sigma"]) or [ZERO]
+        (potential,) = self._given("energy", energy, [1]) or [ZERO]
+        given = self._given("force", force, [1, 2]) or (ZERO, ZERO)
+        (turning,) = self._given("torque", torque, [1]) or [ZERO]
+        (self.reach,) = self._given("cutoff", cutoff, [1], ["sigma"]) or [ZERO]
         if self.reach.operation == "constant" and not 0 < self.reach.value < math.inf:
             raise BadValue("cutoff", cutoff, "the range of the force: a number above 0")
         # dx points away from the particle, so moving it forwards lowers dx.
@@ -307,7 +247,7 @@ class Pair(Term):
             for axis, own in zip(("dx", "dy"), given, strict=True)
         )
         law = Law(along_x, along_y, turning, -derivative(potential, "angle"), energy=potential)
-        self._settle(law, ("energy", "force", "torque"))
+        self._settle(law, rates, ("energy", "force", "torque"))
 
     def named_kinds(self) -> list[str]:
         return [name for link in self.links for side in link for name in side or ()]

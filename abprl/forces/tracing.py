@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
+from functools import cache, partial
 from numbers import Real
 from typing import Any
 
@@ -11,7 +11,7 @@ import torch
 
 from abprl.forces.formulas import by_python_name, unknown_function, unknown_name, wrong_arguments
 from abprl.forces.functions import FUNCTIONS, Unsupported
-from abprl.forces.graph import CONDITIONS, Expression, condition, constant, real
+from abprl.forces.graph import CONDITIONS, Expression, condition, constant, real, variable
 
 _OPERATORS = {
     "truediv": "div",
@@ -79,12 +79,17 @@ class _StandIn:
 
 
 def _define_operator(method: str, name: str) -> None:
+    def forwards(*operands: Any) -> Any:
+        # A vector scales itself.
+        is_scaling = name == "mul" and isinstance(operands[1], tuple)
+        return NotImplemented if is_scaling else _call(name, *operands)
+
     def in_place(left: _StandIn, right: Any) -> _StandIn:
         left.expression = _call(name, left, right).expression
         return left
 
     setattr(_StandIn, f"__i{method}__", in_place)
-    setattr(_StandIn, f"__{method}__", lambda *operands: _call(name, *operands))
+    setattr(_StandIn, f"__{method}__", forwards)
     setattr(_StandIn, f"__r{method}__", lambda right, left: _call(name, left, right))
 
 
@@ -158,6 +163,16 @@ def _keys_for(function: Callable[..., Any], available: Mapping[str, Any]) -> dic
     return keys
 
 
+def missing_arguments(function: Callable[..., Any], available: Mapping[str, Any]) -> list[str]:
+    """The arguments that `function` needs, and that are not `available`."""
+    known = by_python_name(available)
+    return [
+        name
+        for name, one in _arguments(function).items()
+        if name not in known and one.default is one.empty and one.kind is not one.VAR_KEYWORD
+    ]
+
+
 def own_values(function: Callable[..., Any], variables: Collection[str]) -> set[str]:
     """Those of the `variables` for which `function` brings its own value, and must not be passed.
 
@@ -198,3 +213,10 @@ def trace(
         raise Unsupported(f"an elementwise torch function, but it raised {error!r}") from error
     used.update(keys.values())
     return tuple(map(_expression, result if isinstance(result, list | tuple) else [result]))
+
+
+@cache
+def traced(function: Callable[..., Any], **fixed: float) -> tuple[Expression, ...]:
+    """The graphs of one of abprl's own functions, some of whose arguments may be `fixed`."""
+    names = {name: variable(name) for name in _arguments(function)}
+    return trace(function, names | {name: constant(one) for name, one in fixed.items()}, set())

@@ -1,17 +1,17 @@
 """Warning of a term that jumps where a periodic box joins its opposite edges."""
 
 import sys
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
+from typing import Any
 
 import numpy as np
 import torch
 
 from abprl.forces import External, Flow, Term
 from abprl.forces.graph import evaluate_numbers
-from abprl.forces.terms import EDGES
-from abprl.physics.kinds import Kind
+from abprl.forces.reading import EDGES
+from abprl.physics._step.names import Names
 from abprl.physics.space import Space
 
 # The parts of a law, by what a warning calls them.
@@ -30,19 +30,21 @@ _ALONG = np.array([-0.5 + 1e-9, *_ACROSS[4::8], 0.5 - 1e-9])
 _TIMES, _ANGLES = np.array([[0.0, 0.37, 2.9], [0.3, 2.1, -1.9]])[..., None, None]
 
 
-def warn_of_seams(forces: Mapping[str, Term], kinds: Sequence[Kind], space: Space) -> None:
+def warn_of_seams(names: Names) -> None:
     """Warn of each formula that does not fit a periodic axis, once in a process."""
-    for name, term in forces.items():
-        is_felt = any(term.acts_on(kind.name) and not kind.pinned for kind in kinds)
-        if not (isinstance(term, External | Flow) and is_felt):
+    world, space = names.world, names.world.space
+    for name, term in world.forces.items():
+        feeling = [kind for kind in world.kinds if term.acts_on(kind.name) and not kind.pinned]
+        if not (isinstance(term, External | Flow) and feeling):
             continue
+        carried = names.typical(feeling[0], _ANGLES)
         for axis, letter in enumerate("xy"):
-            if not (space.wraps[axis] and _jumps(term, space, axis, np.full(len(_ACROSS), True))):
+            if not (space.wraps[axis] and _jumps(term, carried, space, axis, np.full(len(_ACROSS), True))):
                 continue
             # Most terms never get here, and are spared the search for walls along the edge.
             edge = torch.from_numpy(np.stack(_points(space, axis, _ALONG[[0, -1]]), -1))
             is_open = space.is_open(edge, 1e-6 * space.edges[axis]).all(0).numpy()
-            if jumps := _jumps(term, space, axis, is_open):
+            if jumps := _jumps(term, carried, space, axis, is_open):
                 listed = " and ".join(f"its {part} by {size:.3g}" for part, size in jumps.items())
                 _warn_once(
                     f"forces.{name} jumps at the periodic edge {letter} ="
@@ -52,9 +54,9 @@ def warn_of_seams(forces: Mapping[str, Term], kinds: Sequence[Kind], space: Spac
 
 
 @np.errstate(all="ignore")
-def _jumps(term: Term, space: Space, axis: int, is_open: np.ndarray) -> dict[str, float]:
+def _jumps(term: Term, carried: dict[str, Any], space: Space, axis: int, is_open: np.ndarray) -> dict[str, float]:
     """Each part's largest jump where an edge `is_open`, but for those that suit a periodic box."""
-    inside, beyond = (_values(term, space, axis, _ALONG + shift) for shift in (0, 1))
+    inside, beyond = (_values(term, carried, space, axis, _ALONG + shift) for shift in (0, 1))
     low, high = ({part: one[..., side, :] for part, one in inside.items()} for side in (0, -1))
     scales = {part: _largest(values) for part, values in inside.items()}
     scales["energy"] = _largest(inside["energy"] - inside["energy"][..., :1, :1])
@@ -84,10 +86,12 @@ def _points(space: Space, axis: int, places: np.ndarray) -> tuple[np.ndarray, np
     return x * space.edges[0], y * space.edges[1]
 
 
-def _values(term: Term, space: Space, axis: int, places: np.ndarray) -> dict[str, np.ndarray]:
+def _values(
+    term: Term, carried: dict[str, Any], space: Space, axis: int, places: np.ndarray
+) -> dict[str, np.ndarray]:
     """Each part at the `_points`, as [components, times, along, across]."""
     x, y = _points(space, axis, places)
-    numbers = {"x": x, "y": y, "t": _TIMES, "angle": _ANGLES}
+    numbers = carried | {"x": x, "y": y, "t": _TIMES}
     numbers |= {**dict(zip(EDGES, space.edges, strict=True)), **term.parameters}
     law = dict(zip(term.law._fields, evaluate_numbers(term.law, numbers), strict=True))
     zeros = np.zeros((len(_TIMES), *x.shape))

@@ -1,7 +1,10 @@
 """The one job of a backend: advance a state under given speeds and torques."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple
 
 import torch
@@ -9,20 +12,15 @@ from torch import Tensor
 
 from abprl import checks
 from abprl.errors import BadValue, SimulationError
-from abprl.physics import geometry, stiffness
+from abprl.physics import geometry
+from abprl.physics._step.compose import Composer
+from abprl.physics._time_step import watch
 from abprl.physics.field import Field, direct_field
 from abprl.physics.interactions import Effects, Interactions, Moment, with_replaced_flow
 from abprl.physics.mesh_field import mesh_field, mesh_is_accurate
-from abprl.physics.overlaps import OverlapWatch
 from abprl.physics.state import State
 from abprl.physics.world import SOLID, World
 
-# Stiffness is checked after calls 1, 2, 4, ... and then after every so many.
-CALLS_PER_CHECK = 256
-# Overlaps are looked at after so many long steps and particle-steps, which outweigh a look.
-STEPS_PER_LOOK, WORK_PER_LOOK = 500, 200_000
-# In radians per step. Beyond this, float32 would lose the angle.
-LARGEST_TURN = 1e6
 # A position that was set may lie behind a wall by this share of the box.
 ROUNDING = 1e-9
 
@@ -49,11 +47,35 @@ def _calls_a_subclass(world: World) -> bool:
     return bool(set(world.surroundings.replaced) - only_for_starts)
 
 
+class Call(NamedTuple):
+    """The arguments of `Backend.advance`."""
+
+    state: State
+    speed: Tensor
+    torque: Tensor
+    steps: int
+    conditions: Conditions
+
+    def of(self, replicas: slice) -> "Call":
+        """The same for some of the replicas."""
+        present, scale = (None if one is None else one[replicas] for one in self.conditions)
+        state, drive = self.state.map(itemgetter(replicas)), (self.speed, self.torque)
+        return Call(
+            state, drive[0][replicas], drive[1][replicas], self.steps, Conditions(present, scale)
+        )
+
+    def moment(self, world: World) -> Moment:
+        scale = self.conditions.diffusion_scale
+        return Moment.of(self.state, world)._replace(
+            speed=self.speed, torque=self.torque, diffusion_scale=scale
+        )
+
+
 class Backend(ABC):
     """Each step does, in this order:
 
-    1. Find every particle's move and turn from the state before the step: propulsion, torque,
-       the world's terms and noise. A body moves as one, under the forces on its beads.
+    1. Find how every particle's position, angle and variables change, from the state before the
+       step: its motion, the world's terms and noise. A body moves as one, under the forces on its beads.
     2. Reflect the moves at the walls, apply them, and wrap into the box.
     3. Count the particles that a predator has caught, and put them back at random.
     4. With long steps, mirror the overlaps of solid particles, and apply that as in 2.
@@ -76,7 +98,9 @@ class Backend(ABC):
         self._world, self._device = world, device
         self._sources = world.indices("emits", device)
         self._particles = world.particles
-        self._calls = self._work = 0
+        self._variables = world._names.variables[1:]
+        self._watch = watch.Watch(world)
+        self._decided = Composer(world).decided()
 
     @property
     def world(self) -> World:
@@ -85,10 +109,6 @@ class Backend(ABC):
     @cached_property
     def interactions(self) -> Interactions:
         return Interactions(self.world, self._device)
-
-    @cached_property
-    def _overlaps(self) -> OverlapWatch:
-        return OverlapWatch(self.interactions)
 
     def advance(
         self,
@@ -104,6 +124,10 @@ class Backend(ABC):
         on each replica's key and step, and on how time is cut into calls.
         """
         steps = checks.count("steps", steps)
+        if (self._variables or state.variables) and {*self._variables} != state.variables.keys():
+            raise BadValue(
+                "state.variables", [*state.variables], f"the world's, {[*self._variables]}"
+            )
         shape = (state.key.shape[0], self._particles)
         present, diffusion_scale = conditions or UNCHANGED
         for name, tensor, expected in (
@@ -115,36 +139,46 @@ class Backend(ABC):
             ("state.captures", state.captures, shape),
             ("state.step", state.step, shape[:1]),
             ("state.earlier_steps", state.earlier_steps, shape[:1]),
+            *((f"state.variables[{name!r}]", one, shape) for name, one in state.variables.items()),
             ("present", present, shape),
             ("diffusion_scale", diffusion_scale, (*shape, 2)),
         ):
             if tensor is not None and tensor.shape != expected:
                 raise BadValue(f"{name}.shape", tuple(tensor.shape), str(expected))
+        call, world = Call(state, speed, torque, steps, conditions or UNCHANGED), self.world
+        if self._decided:
+            values = self.interactions.evaluate(self._decided, call.moment(world), steps * world.dt)
+            self._write_values(state, values)
         self._advance(state, speed, torque, steps, *([conditions] if conditions else []))
         self._count_steps(state, steps)
-        self._calls += 1
-        if self.world.mirrors:
-            self._work += state.angle.numel() * self.world.schedule(steps)[0]
-            if self._work >= max(WORK_PER_LOOK, STEPS_PER_LOOK * state.angle.numel()):
-                self._work = 0
-                self._overlaps.look(state.position, present, self.world.schedule(steps)[1])
-        is_due = self._calls.bit_count() == 1 or self._calls % CALLS_PER_CHECK == 0
-        if is_due and self.world.terms.keys() - {SOLID}:
-            moment = self._moment(state, present=present)
-            stiffness.check_stiffness(self.interactions, moment, self.world.schedule(steps)[1])
+        steps, dt = world.schedule(steps)
+        if due := self._watch.due(shape[0] * shape[1], steps):
+            moment = self._moment(call)
+            for check in due:
+                check(self.interactions, moment, dt)
 
     def effects(
-        self, state: State, name: str | None = None, present: Tensor | None = None
+        self,
+        state: State,
+        name: str | None = None,
+        present: Tensor | None = None,
+        speed: Tensor | None = None,
     ) -> Effects:
         """What all of the world's terms do in `state`, or the one with this name in `forces`.
 
-        `present` is as in `Conditions`.
+        `present` is as in `Conditions`. Formulas read `speed` [replicas, particles], or else 0.
         """
-        world, moment = self.world, self._moment(state, present=present)
-        if name is not None:
-            term = world.forces[checks.choice("force", name, world.forces)]
-            return self.interactions.effects({name: term}, moment)
-        return with_replaced_flow(world, self.interactions.effects(world.terms, moment), moment)
+        world = self.world
+        labels = (
+            [*world.terms]
+            if name is None
+            else [f"forces.{checks.choice('force', name, world.forces)}"]
+        )
+        moment = Moment.of(state, world)._replace(speed=speed)
+        if any(label in world.pair_terms for label in labels):
+            moment = moment._replace(pairs=self.interactions.pairs(state.position, present=present))
+        effects = self.interactions.effects(labels, moment)
+        return with_replaced_flow(world, effects, moment) if name is None else effects
 
     def chemical_field(self, position: Tensor, receivers: slice) -> Field:
         """The field of all emitting particles at the particles `receivers`."""
@@ -185,21 +219,23 @@ class Backend(ABC):
         world = self.world
         return direct_field(position, self._sources, receivers, world.space, world.decay_length)
 
-    def _time(self, state: State) -> Tensor:
-        return state.clock.double() * self.world.dt
+    def _write_values(self, state: State, values: Sequence[Tensor] | Tensor) -> None:
+        """Copy the angle and the variables, in the step's order, into `state`."""
+        state.angle.copy_(geometry.wrap(values[0], math.tau))
+        for index, name in enumerate(self._variables, start=1):
+            state.variables[name].copy_(values[index])
 
-    def _moment(self, state: State, elapsed: float = 0.0, present: Tensor | None = None) -> Moment:
+    def _moment(self, call: Call, elapsed: float = 0.0) -> Moment:
+        moment, present = call.moment(self.world), call.conditions.present
         has_pairs = bool(self.world.pair_terms)
-        pairs = self.interactions.pairs(state.position, present=present) if has_pairs else None
-        return Moment(state.position, state.angle, self._time(state) + elapsed, pairs)
+        pairs = self.interactions.pairs(moment.position, present=present) if has_pairs else None
+        return moment._replace(time=moment.time + elapsed, pairs=pairs)
 
-    def _went_too_far(self, before: State, elapsed: float, dt: float) -> SimulationError:
-        """The error for a step that began in the state `before`, `elapsed` into the call."""
-        if before.position.isfinite().all() and before.angle.isfinite().all():
-            moment = self._moment(before, elapsed)
-            stiffness.blame(self.interactions, moment, dt)
-            if not self.runs_python:
-                stiffness.blame_float32(self.world, moment, dt)
+    def _went_too_far(self, before: Call, elapsed: float, dt: float) -> SimulationError:
+        """The error for a step that began in the state of `before`, `elapsed` into the call."""
+        given = before.state.position, before.state.angle, before.speed, before.torque
+        if all(one.isfinite().all() for one in given):
+            watch.blame(self.interactions, self._moment(before, elapsed), dt, not self.runs_python)
         return self._not_finite()
 
     def _not_finite(self) -> SimulationError:

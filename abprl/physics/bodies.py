@@ -15,8 +15,6 @@ from abprl.errors import BadValue
 SHAPES = ("rod", "disc", "cross")
 MOST_BEADS = 100_000
 _USUAL_SPACING = 0.5
-# After this many pushes from walls in one step, a body stays where it is.
-MOST_WALL_PUSHES = 4
 
 
 class Friction(NamedTuple):

@@ -1,21 +1,22 @@
-"""A world's terms in plain torch: what each does to every particle in a given state."""
+"""Formulas in plain torch: what a world's terms, or any graphs, give in one state."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from abprl.forces import Pair, Term
-from abprl.forces.graph import SQUARED_DISTANCE, ZERO, Program, torch_program, variables_in
-from abprl.forces.terms import EDGES, Law
-from abprl.physics.geometry import length
+from abprl.forces import Pair
+from abprl.forces.formulas import as_python_reads
+from abprl.forces.graph import Expression, Program, torch_program
+from abprl.physics._step import slots
+from abprl.physics._step.evaluation import Evaluator, Partners, Slots
+from abprl.physics._step.lowering import Lowering, Stage
+from abprl.physics._step.slots import Inputs
 from abprl.physics.neighbours import Pairs, find_pairs
+from abprl.physics.state import State
 from abprl.physics.world import World
-
-# Two particles in one place have no direction between them, and get no central force.
-LEAST_SQUARED_DISTANCE = 1e-24
 
 
 class Effects(NamedTuple):
@@ -37,16 +38,29 @@ class Effects(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """What terms depend on. `time` is [replicas], and `pairs` holds all that are in range."""
+    """What formulas depend on. `time` is [replicas], and `pairs` holds all that are in range.
+
+    Without a speed and a torque the particles are at rest. `diffusion_scale` is as in `Conditions`.
+    """
 
     position: Tensor
     angle: Tensor
     time: Tensor
-    pairs: Pairs | None
+    pairs: Pairs | None = None
+    variables: Mapping[str, Tensor] = {}
+    speed: Tensor | None = None
+    torque: Tensor | None = None
+    diffusion_scale: Tensor | None = None
+
+    @classmethod
+    def of(cls, state: State, world: World) -> "Moment":
+        return cls(
+            state.position, state.angle, state.clock.double() * world.dt, None, state.variables
+        )
 
 
 class Interactions:
-    """Evaluates a world's terms on one device: for all particles, or `only` one of a kind."""
+    """Evaluates graphs of a world on one device: for all particles, or `only` one of a kind."""
 
     def __init__(
         self,
@@ -55,119 +69,103 @@ class Interactions:
         only: str | None = None,
         program: Callable[..., Program] = torch_program,
     ) -> None:
-        self.world, self._program = world, partial(program, device=device)
-        self._device = device
+        self.world, self._device, self._program = world, device, program
         self._on_device = partial(torch.tensor, device=device)
         kinds = world.spread(range(len(world.kinds)))
         self._kind = self._on_device(kinds if only is None else kinds[world.slices[only]][:1])
         self._owner = self._on_device(world.owners()) if world.bodies else None
-        self._by_kind = {
-            name: self._on_device(
-                [getattr(kind, name) for kind in world.kinds], dtype=torch.float64
-            )
-            for name in ("diameter", "compliance", "rotational_mobility")
-        }
-        self._prepared: dict[int, _Prepared] = {}
+        self._ranges = self._on_device(world.ranges)
+        self._zero, self._one = self._on_device((0.0, 1.0), dtype=torch.float64)
+        particle = torch.arange(len(self._kind), device=device) if world.bodies else self._zero
+        self._identity = self._kind.double(), particle.double()
+        self._stages: dict[tuple[Expression, ...], tuple[Stage, Evaluator]] = {}
+        self._effects: dict[tuple[str, ...], tuple[Expression, ...]] = {}
 
     def pairs(self, position: Tensor, skin: float = 0.0, present: Tensor | None = None) -> Pairs:
         """The pairs that some term reaches, or would if they came `skin` closer."""
-        first, second, separation = find_pairs(
-            position, self.world.space, float(self.world.ranges.max()) + skin
-        )
-        own, other = first % self.world.particles, second % self.world.particles
-        reach = self._on_device(self.world.ranges)[self._kind[own], self._kind[other]]
-        kept = (reach > 0) & (separation.square().sum(-1) < (reach + skin) ** 2)
+        pairs = find_pairs(position, self.world.space, float(self.world.ranges.max()) + skin)
+        reach = self.of_kinds(self._ranges, pairs)
+        kept = (reach > 0) & (pairs.separation.square().sum(-1) < (reach + skin) ** 2)
         if self._owner is not None:
-            kept &= self._owner[own] != self._owner[other]
+            own, other = (self._owner[index % self.world.particles] for index in pairs[:2])
+            kept &= own != other
         if present is not None:
-            kept &= present.flatten()[first] & present.flatten()[second]
+            kept &= present.flatten()[pairs.first] & present.flatten()[pairs.second]
         index = kept.nonzero()[:, 0]
-        return Pairs(first[index], second[index], separation[index])
+        return Pairs(*(column[index] for column in pairs))
+
+    def of_kinds(self, table: Tensor, pairs: Pairs) -> Tensor:
+        """For each pair, the entry of `table` [kinds, kinds]."""
+        own, other = (self._kind[index % self.world.particles] for index in pairs[:2])
+        return table[own, other]
+
+    def inputs(self, moment: Moment) -> Inputs:
+        drive = (
+            self._zero if one is None else one.double() for one in (moment.speed, moment.torque)
+        )
+        scale = moment.diffusion_scale
+        scales = (
+            (self._one,) * 2 if scale is None else scale.to(self._device, torch.float64).unbind(-1)
+        )
+        return Inputs(*self._identity, *drive, *scales)
+
+    def state_slots(self, moment: Moment) -> dict[str, Sequence[Tensor]]:
+        values = (moment.variables[name] for name in self.world._names.variables[1:])
+        return {
+            slots.POSITION: moment.position.unbind(-1),
+            slots.VALUE: (moment.angle, *values),
+            slots.TIME: (moment.time[:, None],),
+        }
+
+    def evaluate(
+        self,
+        graphs: Iterable[Expression],
+        moment: Moment,
+        dt: float = 0.0,
+        shift: Tensor | None = None,
+        more: Callable[[int], Slots] | None = None,
+    ) -> Tensor:
+        """Graphs over the world's slots, as [graphs, replicas, particles].
+
+        With `shift` (x, y, angle), each particle gets what it would if it alone were displaced by
+        that. `more` gives further slots, from the number of random ones that the graphs have.
+        """
+        graphs = tuple(graphs)
+        if graphs not in self._stages:
+            lowering = Lowering(self.world._names)
+            stage = lowering.stage(graphs)
+            self._stages[graphs] = stage, Evaluator(lowering, self._device, self._program)
+        stage, evaluator = self._stages[graphs]
+        given = evaluator.fixed(self.inputs(moment), dt) | self.state_slots(moment)
+        given |= more(max(evaluator.shared.draws, evaluator.shared.normals)) if more else {}
+        pairs = moment.pairs and Partners(*moment.pairs, given)
+        if shift is not None:
+            position = self.world.space.wrap(moment.position + shift[:2])
+            given = given | self.state_slots(
+                moment._replace(position=position, angle=moment.angle + shift[2])
+            )
+            pairs = pairs and pairs._replace(separation=pairs.separation - shift[:2])
+        (values,) = evaluator.run(stage, given, pairs)
+        return torch.stack([value.expand_as(moment.angle) for value in values])
 
     def effects(
-        self, terms: Mapping[str, Term], moment: Moment, shift: Tensor | None = None
+        self, labels: Iterable[str], moment: Moment, shift: Tensor | None = None
     ) -> Effects:
-        """The sum over `terms`. With `shift` (x, y, angle), each particle feels what it would if
-        it alone were displaced by that."""
-        total = moment.angle.new_zeros(len(Law._fields), *moment.angle.shape)
-        for term in terms.values():
-            prepared = self._prepare(term)
-            if isinstance(term, Pair):
-                self._add_pairs(total, prepared, moment, shift)
-            else:
-                self._add_single(total, prepared, moment, shift)
-        _, _, turning, twist, _, _, rotation, energy = total
-        torque = turning + twist * self._by_kind["rotational_mobility"][self._kind]
-        return Effects(
-            total[:2].movedim(0, -1), torque, total[4:6].movedim(0, -1), rotation, energy
-        )
-
-    def cutoffs(self, term: Pair, pairs: Pairs) -> Tensor:
-        """The range of `term` for each pair; 0 where it does not act."""
-        return self._lasting(self._prepare(term), pairs)["cutoff"]
-
-    def closest(self, term: Pair, pairs: Pairs) -> Tensor:
-        """Whether each pair is one that `term` counts as pushed through each other."""
-        return length(pairs.separation) < self._lasting(self._prepare(term), pairs)["closest"]
-
-    def _lasting(self, term: "_Prepared", pairs: Pairs) -> dict[str, Tensor]:
-        """What follows from the kinds of each pair. It is kept for as long as their list is."""
-        if term.listed is not pairs.first:
-            own, other = (self._kind[index % self.world.particles] for index in pairs[:2])
-            diameter, compliance = self._by_kind["diameter"], self._by_kind["compliance"]
-            cutoff, sigma = term.acts[own, other], (diameter[own] + diameter[other]) / 2
-            term.listed = pairs.first
-            term.lasting = {
-                "cutoff": cutoff,
-                "closest": term.closest * sigma * (cutoff > 0),
-                "sigma": sigma,
-                "compliance": compliance[own],
-                "other_compliance": compliance[other],
-            }
-        return term.lasting
-
-    def _add_single(
-        self, total: Tensor, term: "_Prepared", moment: Moment, shift: Tensor | None
-    ) -> None:
-        position, angle = moment.position, moment.angle
-        if shift is not None:
-            position, angle = self.world.space.wrap(position + shift[:2]), angle + shift[2]
-        x, y = position.unbind(-1)
-        values = term.evaluate({"x": x, "y": y, "angle": angle, "t": moment.time[:, None]})
-        for row, value in values.items():
-            total[row] += torch.where(term.acts[self._kind], value, 0.0)
-
-    def _add_pairs(
-        self, total: Tensor, term: "_Prepared", moment: Moment, shift: Tensor | None
-    ) -> None:
-        assert moment.pairs is not None
-        first, second, separation = moment.pairs
-        turn: Tensor | float = 0.0
-        if shift is not None:
-            separation, turn = separation - shift[:2], shift[2]
-        dx, dy = separation.unbind(-1)
-        squared = torch.addcmul(dx * dx, dy, dy).clamp_(min=LEAST_SQUARED_DISTANCE)
-        variables = {
-            "dx": dx,
-            "dy": dy,
-            SQUARED_DISTANCE: squared,
-            **self._lasting(term, moment.pairs),
-        }
-        in_range = (squared < variables["cutoff"].square()).nonzero()[:, 0]
-        first = first[in_range]
-        variables = {name: variables[name][in_range] for name in term.names if name in variables}
-        if "angle" in term.names or "other_angle" in term.names:
-            variables["angle"] = moment.angle.take(first) + turn
-            variables["other_angle"] = moment.angle.take(second[in_range])
-        sums = total.flatten(1)
-        for row, value in term.evaluate(variables).items():
-            share = 0.5 if Law._fields[row] == "energy" else 1.0
-            sums[row].index_add_(0, first, value.expand_as(first), alpha=share)
-
-    def _prepare(self, term: Term) -> "_Prepared":
-        if id(term) not in self._prepared:
-            self._prepared[id(term)] = _Prepared(term, self.world, self._device, self._program)
-        return self._prepared[id(term)]
+        """The sum of the world's terms with these names; `shift` is as for `evaluate`."""
+        labels, names = tuple(labels), self.world._names
+        if labels not in self._effects:
+            law = names.felt(labels).law
+            torque = law.turning + law.twist * names.by_kind("rotational_mobility")
+            self._effects[labels] = (
+                *law[:2],
+                torque,
+                law.flow_x,
+                law.flow_y,
+                law.rotation,
+                law.energy,
+            )
+        parts = self.evaluate(self._effects[labels], moment, shift=shift)
+        return Effects(parts[:2].movedim(0, -1), parts[2], parts[3:5].movedim(0, -1), *parts[5:])
 
 
 def with_replaced_flow(world: World, effects: Effects, moment: Moment) -> Effects:
@@ -179,41 +177,12 @@ def with_replaced_flow(world: World, effects: Effects, moment: Moment) -> Effect
 
 
 def sample(world: World, kind: str, points: Tensor, time: float = 0.0) -> Effects:
-    """What a lone particle of `kind` that points along +x would feel at `points` [n, 2]."""
-    forces = {
-        name: term
-        for name, term in world.terms.items()
-        if term.acts_on(kind) and not isinstance(term, Pair)
-    }
-    moment = Moment(points[:, None], 0 * points[:, :1], torch.full_like(points[:, 0], time), None)
-    effects = Interactions(world, points.device, only=kind).effects(forces, moment)
+    """What a lone particle of `kind` would feel at `points` [n, 2]. It rests, points along +x, and
+    has typical values of its variables."""
+    labels = [name for name, term in world.terms.items() if not isinstance(term, Pair)]
+    zeros = 0 * points[:, :1]
+    typical = world._names.typical(world.kind(kind))
+    variables = {name: zeros + typical[as_python_reads(name)] for name in world._names.variables}
+    moment = Moment(points[:, None], zeros, zeros[:, 0] + time, None, variables)
+    effects = Interactions(world, points.device, only=kind).effects(labels, moment)
     return Effects(*(one[:, 0] for one in with_replaced_flow(world, effects, moment)))
-
-
-class _Prepared:
-    """A term on a device. `acts` is a flag for each kind, or for a pair term its cutoffs."""
-
-    def __init__(
-        self, term: Term, world: World, device: torch.device, program: Callable[..., Program]
-    ) -> None:
-        on_device = partial(torch.tensor, device=device)
-        self._term = term  # Keeps its id from being used again.
-        self._rows = [row for row, part in enumerate(term.law) if part is not ZERO]
-        self._program = program(term.law[row] for row in self._rows)
-        self.names, self.closest = variables_in(term.law), getattr(term, "closest", 0.0)
-        self.listed: Tensor | None = None
-        self.lasting: dict[str, Tensor] = {}
-        numbers = {**dict(zip(EDGES, world.space.edges, strict=True)), **term.parameters}
-        self._fixed = {name: on_device(one, dtype=torch.float64) for name, one in numbers.items()}
-        self._fixed |= {
-            name: one.to(device) for name, one in term.tables(world.space.wraps).items()
-        }
-        if isinstance(term, Pair):
-            self.acts = on_device(world.cutoffs(term))
-        else:
-            self.acts = on_device([term.acts_on(kind.name) for kind in world.kinds])
-
-    def evaluate(self, variables: Mapping[str, Tensor]) -> dict[int, Tensor]:
-        """Each part of the law that is not zero, by its place in `Law`."""
-        values = self._program({**variables, **self._fixed}.__getitem__)
-        return dict(zip(self._rows, values, strict=True))

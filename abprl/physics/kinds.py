@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from abprl import checks
-from abprl.errors import BadValue
+from abprl.errors import BadValue, SettingError
+from abprl.motions import Brownian, Motion
 from abprl.physics import wca
 from abprl.physics.bodies import Body
 from abprl.physics.regions import FORMS, Region
@@ -19,7 +20,8 @@ class Kind:
 
     Attributes:
         diffusion: The translational diffusion coefficient D.
-        rotational_diffusion: D_r. If it is not given, it is the paper's, or 0 where pinned.
+        rotational_diffusion: D_r. If it is not given, it is the paper's, or 0 where they are
+            pinned or their motion has no rotational noise.
         solid: Whether they repel all other solid particles (WCA, at their mean diameter).
         emits: Whether they are sources of the chemical field.
         capture_radius: Above 0, they are predators: a particle that comes this close is counted
@@ -32,6 +34,7 @@ class Kind:
         mobility: Their velocity under a unit force.
         start_angle: Their heading at the start, in radians from +x; None for a random one.
         body: If given, the particles are the beads of rigid bodies; see `of_bodies`.
+        motion: How they move in a time step, from `abprl.motions`.
     """
 
     name: str
@@ -48,11 +51,17 @@ class Kind:
     mobility: float = 1.0
     start_angle: float | None = None
     body: Body | None = None
+    motion: Motion = Brownian()  # noqa: RUF009 (it is frozen)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.strip()):
             raise BadValue("name", self.name, "a word that names the kind, such as prey")
         rotation, angle = self.rotational_diffusion, self.start_angle
+        if not isinstance(self.motion, Motion):
+            raise BadValue("motion", self.motion, "a Motion, such as abprl.motions.Inertial(0.1)")
+        # The paper's value stands in the settings even where nobody has given it.
+        if rotation in (None, ROTATIONAL_DIFFUSION) and not self.motion.has_rotational_noise:
+            rotation = 0.0
         if rotation is None:
             rotation = 0.0 if self.pinned or self.body else ROTATIONAL_DIFFUSION
         checks.store(
@@ -134,6 +143,19 @@ class Kind:
         if isinstance(self.start, str | Region):
             return ()
         return self.start if isinstance(self.start[0], tuple) else (self.start,) * self.objects
+
+    def _yielding(self, dt: float) -> float:
+        """The `compliance` that a step of this length shows."""
+        return self.compliance * self.motion.yielding(self, dt)
+
+    def _check_motion(self, is_long: bool) -> None:
+        is_hard = is_long and self.solid and not (self.pinned or self.motion.allows_hard_discs)
+        feature = "long steps for solid particles" if is_hard else None
+        if self.body and self.motion != Brownian():
+            feature = "a rigid body"
+        if feature := self.motion.refusal(self, is_long) or feature:
+            name = type(self.motion).__name__
+            raise SettingError(f"The motion {name} of {self.name!r} cannot support {feature}.")
 
     def _checked_start(self, start: Any) -> Any:
         if isinstance(start, Region):

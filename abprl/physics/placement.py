@@ -9,6 +9,7 @@ from torch import Tensor
 
 from abprl.errors import SimulationError
 from abprl.physics import noise, wca
+from abprl.physics._step.rigid import meets_ray
 from abprl.physics.bodies import Body, _outline
 from abprl.physics.geometry import cross, length, rotated
 from abprl.physics.neighbours import CANDIDATES_PER_BATCH, pair_batches
@@ -166,10 +167,7 @@ def _is_enclosed(local: Tensor, body: Body, outline: np.ndarray) -> Tensor:
     crossings = []
     for points in local[is_near, None].split(max(1, CANDIDATES_PER_BATCH // len(outline))):
         start, end = starts - points, ends - points
-        rises = end[..., 1] > 0
-        crossings.append(
-            (((start[..., 1] > 0) != rises) & ((cross(start, end) > 0) == rises)).sum(1)
-        )
+        crossings.append(meets_ray(*start.unbind(-1), *end.unbind(-1)).sum(1))
     return is_near.masked_scatter(is_near, torch.cat(crossings) % 2 == 1)
 
 

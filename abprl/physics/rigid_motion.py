@@ -1,13 +1,16 @@
-"""Where rigid bodies are, and how they move under the forces on their beads, in plain torch."""
+"""Where rigid bodies are, and the torch backend's loops over their beads."""
 
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from abprl.physics.bodies import MOST_WALL_PUSHES
-from abprl.physics.geometry import cross, length, rotated, to_body_frame, unit_vector
-from abprl.physics.state import State
+from abprl.physics._step import rigid
+from abprl.physics.geometry import length, rotated
+from abprl.physics.neighbours import find_pairs
+from abprl.physics.walls import merged
 from abprl.physics.world import World
 
 
@@ -31,8 +34,8 @@ class Bodies:
     def __init__(self, world: World, name: str) -> None:
         self.kind, self.members, self._space = world.kind(name), world.slices[name], world.space
         assert self.kind.body is not None
-        self._beads = self.kind.body.beads
-        self._mobilities = [1 / one for one in self.kind.body.friction(self.kind.mobility)]
+        self._world, self._body, self._beads = world, self.kind.body, self.kind.body.beads
+        self.mobilities = [1 / one for one in self.kind.body.friction(self.kind.mobility)]
 
     def of_beads(self, values: Tensor) -> Tensor:
         """From [replicas, particles, ...], this kind's as [replicas, bodies, beads, ...]."""
@@ -47,47 +50,75 @@ class Bodies:
 
     def response(self, pose: Pose, impulse: Tensor) -> Tensor:
         """The step (x, y, angle) that force times time on the beads causes."""
-        push = to_body_frame(impulse.sum(2), unit_vector(pose.angle))
-        load = torch.cat((push, cross(pose.arms, impulse).sum(2)[..., None]), dim=-1)
-        return _to_box_frame(load * load.new_tensor(self._mobilities), pose)
+        angle, arms = pose.angle[..., None], rotated(pose.arms, -pose.angle[..., None])
+        vectors = *arms.unbind(-1), *impulse.unbind(-1)
+        shares = rigid.response(angle.cos(), angle.sin(), *vectors, *self.mobilities)
+        return torch.stack(torch.broadcast_tensors(*shares), dim=-1).sum(2)
 
-    def noise(self, pose: Pose, normals: Tensor, dt: float) -> Tensor:
-        """Each body's thermal move and turn in the time `dt`, of variance 2 k_BT dt/γ each."""
-        variance = 2 * self.kind.thermal_energy * dt * normals.new_tensor(self._mobilities)
-        return _to_box_frame(normals * variance.sqrt(), pose)
+    @cached_property
+    def links(self) -> np.ndarray:
+        """[links, 4], the arms of every two beads that touch. No wall may come between them."""
+        reach = max(self.kind.diameter, self._body.spacing or 0.0) * (1 + 1e-9)
+        box = 4 * (self._body.radius + reach)
+        first, second, way = find_pairs(torch.from_numpy(self._beads)[None], box, reach)
+        kept = (first < second) & (length(way) > 0)
+        return np.hstack((self._beads[first[kept].numpy()], self._beads[second[kept].numpy()]))
 
-    def carried(self, pose: Pose, drift: Tensor) -> Tensor:
-        """The rigid step that is nearest to the flow's `drift` of the beads."""
-        turn = cross(pose.arms, drift).sum(2) / pose.arms.square().sum((2, 3))
-        return torch.cat((drift.mean(2) * (self._mobilities[0] > 0), turn[..., None]), dim=-1)
-
-    def move(self, state: State, pose: Pose, step: Tensor) -> None:
-        """Make the step [replicas, bodies, 3]. A wall pushes on the bead that would go deepest."""
-        start = self._space.wrap(pose.centre[:, :, None] + pose.arms)
-        for pushes in range(MOST_WALL_PUSHES + 1):
-            moves = _bead_moves(pose, step)
-            back = self._space.reflect(start, moves) - moves
-            depth, deepest = length(back).max(-1, keepdim=True)
+    def rigid(
+        self, position: Tensor, angle: Tensor, move: Tensor, turn: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The `move` and the `turn` of all particles, with the beads' shares replaced by the rigid
+        step that they add up to, and that no wall is in the way of."""
+        pose, beads = self.pose(position, angle), self.of_beads(position)
+        step = self.of_beads(torch.cat((move, turn[..., None]), dim=-1)).sum(2)
+        for pushes in range(rigid.MOST_WALL_PUSHES + 1):
+            contacts = self._contacts(pose, beads, step)
+            depth, deepest = length(contacts[..., 2:]).max(-1)
             if not (depth > 0).any():
                 break
-            is_deepest = torch.arange(len(self._beads), device=back.device) == deepest
-            impulse = back * is_deepest[..., None]
-            push = self.response(pose, impulse)
-            yielded = (impulse.sum(2) * push[..., :2]).sum(-1, keepdim=True)
-            yielded += cross(pose.arms, impulse).sum(2, keepdim=True) * push[..., 2:]
-            pushed = step + push * depth**2 / yielded
-            can_yield = (yielded > 0) & (pushes < MOST_WALL_PUSHES)
-            step = torch.where(depth > 0, torch.where(can_yield, pushed, 0.0), step)
-        moves = _bead_moves(pose, step)
-        state.position[:, self.members] = self._space.wrap(start + moves).flatten(1, 2)
-        state.travelled[:, self.members] += moves.flatten(1, 2)
-        angle = pose.angle + step[..., 2]
-        state.angle[:, self.members] = angle.repeat_interleave(len(self._beads), dim=1)
+            contact = contacts.take_along_dim(deepest[..., None, None], 2)[:, :, 0].unbind(-1)
+            *push, can_yield = rigid.wall_push(pose.angle, *contact, *self.mobilities)
+            may_yield = can_yield[..., None] & (pushes < rigid.MOST_WALL_PUSHES)
+            pushed = torch.where(may_yield, step + torch.stack(push, dim=-1), 0.0)
+            step = torch.where(depth[..., None] > 0, pushed, step)
+        where = 1, self.members.start, self.members.stop
+        turns = step[..., 2].repeat_interleave(len(self._beads), dim=1)
+        moves = self._bead_moves(pose, beads, step).flatten(1, 2)
+        return move.slice_scatter(moves, *where), turn.slice_scatter(turns, *where)
+
+    @cached_property
+    def _corners(self) -> np.ndarray:
+        return corners(self._world)
+
+    def _bead_moves(self, pose: Pose, beads: Tensor, step: Tensor) -> Tensor:
+        moved = torch.cat((pose.centre, pose.angle[..., None]), dim=-1) + step
+        places = rigid.place(*moved[:, :, None].unbind(-1), *beads.new_tensor(self._beads).T)
+        return self._space.separation(beads, torch.stack(places, dim=-1))
+
+    def _contacts(self, pose: Pose, beads: Tensor, step: Tensor) -> Tensor:
+        """[replicas, bodies, places, 4]: an arm, and how far the walls push it back."""
+        moves = self._bead_moves(pose, beads, step)
+        back = self._space.reflect(beads, moves) - moves
+        contacts = torch.cat((beads.new_tensor(self._beads).expand_as(back), back), dim=-1)
+        if not (len(self._corners) and len(self.links)):
+            return contacts
+        posts = beads.new_tensor(self._corners)
+        ways = self._space.separation(pose.centre[:, :, None], posts[:, :2])
+        reach = self._body.radius + posts[:, 2] + length(step[..., :2])[..., None]
+        is_near = (length(ways) < reach).flatten(0, 1).any(0)
+        body = (one[..., None, None] for one in (pose.angle, *step.unbind(-1)))
+        corner = *ways[:, :, is_near, None].unbind(-1), posts[is_near, 2, None]
+        found = rigid.corner_push(*body, *corner, *beads.new_tensor(self.links).T)
+        return torch.cat((contacts, torch.stack(found, dim=-1).flatten(2, 3)), dim=2)
 
 
-def _to_box_frame(step: Tensor, pose: Pose) -> Tensor:
-    return torch.cat((rotated(step[..., :2], pose.angle), step[..., 2:]), dim=-1)
-
-
-def _bead_moves(pose: Pose, step: Tensor) -> Tensor:
-    return step[:, :, None, :2] + (rotated(pose.arms, step[..., 2:]) - pose.arms)
+def corners(world: World) -> np.ndarray:
+    """[corners, 3], the place and the radius of all that is thin enough to pass between beads."""
+    if not (world.bodies and world.space.walls):
+        return np.zeros((0, 3))
+    widest = max(
+        max(kind.diameter, (kind.body and kind.body.spacing) or 0.0) for kind in world.bodies
+    )
+    found = {(*end, 0.0) for line in merged(world.space.segments) for end in (line[:2], line[2:])}
+    found |= {post[:3] for post in world.space.circles if post.side > 0 and post.radius < widest}
+    return np.reshape(sorted(found), (-1, 3)) + np.array((0.0, 0.0, world.space.walls.margin))

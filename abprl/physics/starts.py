@@ -8,8 +8,12 @@ from torch import Tensor
 
 from abprl.errors import BadValue, SettingError, SimulationError
 from abprl.physics import noise, placement, wca
+from abprl.physics._step import slots
+from abprl.physics._step.compose import Composer
+from abprl.physics._time_step import watch
 from abprl.physics.bodies import _outline
 from abprl.physics.geometry import rotated
+from abprl.physics.interactions import Interactions, Moment
 from abprl.physics.lattice import (
     DENSEST_RANDOM_PACKING,
     lattice,
@@ -72,7 +76,23 @@ def start_state(world: World, key: Tensor) -> State:
         placed[members] = True
     if crowded:
         state.position = placement.relax(world, state.position, movable)
+    if len(world._names.variables) > 1:
+        state.variables = _start_values(world, state)
     return state
+
+
+def _start_values(world: World, state: State) -> dict[str, Tensor]:
+    def draws(count: int) -> dict[str, tuple[Tensor, ...]]:
+        return {
+            slots.DRAW: noise.uniform(noise.split(state.streams("variables"), count)).unbind(-1)
+        }
+
+    _, *names = starts = Composer(world).starts()
+    moment = Moment.of(state, world)._replace(variables=dict.fromkeys(names, state.angle))
+    _, *values = Interactions(world, state.key.device).evaluate(starts.values(), moment, more=draws)
+    for name, value in zip(names, values, strict=True):
+        watch.require_finite(f"The start of the variable {name}", moment, value)
+    return dict(zip(names, values, strict=True))
 
 
 def check_starts(world: World) -> None:

@@ -1,11 +1,15 @@
 """Everything that changes during a simulation."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import InitVar, dataclass, fields
+from operator import attrgetter, itemgetter
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
 
-from abprl.physics import noise
+from abprl.frozen_mapping import FrozenMapping
+from abprl.physics import geometry, noise
 
 
 @dataclass
@@ -23,6 +27,7 @@ class State:
         step: [replicas], time steps since the start.
         earlier_steps: [replicas], time steps before that start, such as those of a warm-up.
             Without it, there were none.
+        variables: By name, each [replicas, particles]: the world's, and those of its motions.
     """
 
     position: Tensor
@@ -32,23 +37,40 @@ class State:
     key: Tensor
     step: Tensor
     earlier_steps: Tensor = None  # type: ignore[assignment]
+    # A state without variables holds nothing but tensors, as `vars(state)` shows.
+    if TYPE_CHECKING:
+        variables: Mapping[str, Tensor] = FrozenMapping({})
+    else:
+        variables: InitVar[Mapping[str, Tensor]] = FrozenMapping({})
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, *variables: Any) -> None:
         if self.earlier_steps is None:
             self.earlier_steps = torch.zeros_like(self.step)
+        if any(variables):
+            self.variables = dict(*variables)
+
+    def map(self, function: Callable[..., Tensor], *others: "State") -> "State":
+        """The state in which `function` has had each tensor, along with that of the `others`."""
+        states = self, *others
+        variables = {n: function(*[one.variables[n] for one in states]) for n in self.variables}
+        return State(*map(function, *map(_TENSORS, states)), variables=variables)  # type: ignore[misc]
 
     def clone(self) -> "State":
-        return State(*[tensor.clone() for tensor in vars(self).values()])
+        return self.map(Tensor.clone)
 
     def split(self, replicas: int) -> list["State"]:
         """Views of consecutive groups of that many replicas."""
-        groups = zip(*(tensor.split(replicas) for tensor in vars(self).values()), strict=True)
-        return [State(*group) for group in groups]
+        groups = (slice(first, first + replicas) for first in range(0, len(self.key), replicas))
+        return [self.map(itemgetter(group)) for group in groups]
 
     def with_replicas(self, replicas: Tensor, others: "State") -> "State":
         """A copy in which the listed replicas are those of `others`, in order."""
-        pairs = zip(vars(self).values(), vars(others).values(), strict=True)
-        return State(*[ours.index_copy(0, replicas, theirs) for ours, theirs in pairs])
+        return self.map(lambda ours, theirs: ours.index_copy(0, replicas, theirs), others)
+
+    @property
+    def heading(self) -> Tensor:
+        """The unit vector along the angle, [replicas, particles, 2]."""
+        return geometry.unit_vector(self.angle)
 
     @property
     def clock(self) -> Tensor:
@@ -64,3 +86,6 @@ class State:
         """A random key for each particle, [replicas, particles], for this purpose and moment."""
         now = noise.branch(noise.branch(self.key, noise.purpose(purpose)), self.clock)
         return noise.split(now, self.angle.shape[1])
+
+
+_TENSORS = attrgetter(*(field.name for field in fields(State)))

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from abprl.physics._step import reflection
+from abprl.physics._step.reflection import MOST_BOUNCES, NO_CONTACT, bounce, contact
 from abprl.physics.geometry import length
-from abprl.physics.reflection import MOST_BOUNCES, NO_CONTACT, bounce, contact
 
 # The table's columns. SIZE is a radius or half a length. SIDE is 0 for a segment, +1 for a circle
 # that keeps particles out and -1 for one that keeps them in.
@@ -19,8 +19,6 @@ FEW_WALLS, MOST_CELLS = 8, 64
 ENTRIES_PER_BATCH = 2**18
 # The margin of `reflection`, as a share of the box.
 MARGIN = 1e-10
-
-Array = TypeVar("Array", np.ndarray, Tensor)
 
 
 def segment_row(x1: float, y1: float, x2: float, y2: float) -> tuple[float, ...]:
@@ -71,20 +69,20 @@ class Walls:
         flat = position.reshape(-1, 2)
         most = self.near.shape[2] if needed <= self.reach else len(self.table)
         parts = [
-            _distance(self._around(part, needed), part[:, None]).amin(-1)
+            reflection.clearance(*_seen(self._around(part, needed), part)).amin(-1)
             for part in flat.split(max(1, ENTRIES_PER_BATCH // most))
         ]
         return torch.cat(parts).view(position.shape[:-1])
 
     def blocks(self, position: Tensor, sight: Tensor) -> Tensor:
         """Whether a segment crosses the straight line from `position` to `position + sight`."""
-        wall = _local(self._around(position, length(sight).max().item()), position)
-        share, _ = contact(*wall, *_columns(0 * sight, sight), margin=0.0)
-        return ((share < NO_CONTACT) & (wall[0] == 0)).any(-1)
+        rows = self._around(position, length(sight).max().item())
+        return reflection.crosses(*_seen(rows, position), *sight.split(1, -1)).any(-1)
 
     def reflect(self, position: Tensor, move: Tensor) -> Tensor:
         """`move`, after bouncing off every wall in its way."""
-        wall = _local(self._around(position, length(move).max().item()), position)
+        rows = self._around(position, length(move).max().item())
+        wall = torch.broadcast_tensors(*reflection.measured_from(*_seen(rows, position)))
         made, rest = torch.zeros_like(move), move
         for _ in range(MOST_BOUNCES + 1):
             path = _columns(made, rest)
@@ -124,11 +122,13 @@ class Walls:
         size = self.extents / cells
         xs, ys = ((np.arange(n) + 0.5 - n / 2) * edge for n, edge in zip(cells, size, strict=True))
         within, lists = self.reach + math.hypot(*size) / 2, []
-        for y, x in product(ys, xs):
-            lists.append(np.flatnonzero(_distance(self.table, np.array((x, y))) <= within))
+        for y in ys:
+            row = torch.from_numpy(np.stack(np.broadcast_arrays(xs, y), axis=-1))
+            distances = reflection.clearance(*_seen(torch.from_numpy(self.table), row)).numpy()
+            lists += [np.flatnonzero(one <= within) for one in distances]
         near = np.full((len(lists), max(1, *map(len, lists))), len(self.table) - 1, np.int32)
-        for row, found in zip(near, lists, strict=True):
-            row[: len(found)] = found
+        for cell, found in zip(near, lists, strict=True):
+            cell[: len(found)] = found
         return near.reshape(len(ys), len(xs), -1)
 
 
@@ -136,19 +136,7 @@ def _columns(start: Tensor, move: Tensor) -> list[Tensor]:
     return [*start.split(1, -1), *move.split(1, -1)]
 
 
-def _distance(rows: Array, position: Array) -> Array:
-    x, y = position[..., 0] - rows[..., X], position[..., 1] - rows[..., Y]
-    normal_x, normal_y, size, side = (rows[..., column] for column in range(NORMAL_X, SIDE + 1))
-    past_the_end = (abs(normal_x * y - normal_y * x) - size).clip(min=0)
-    to_segment = ((normal_x * x + normal_y * y) ** 2 + past_the_end**2) ** 0.5
-    return to_segment * (side == 0) + side * ((x * x + y * y) ** 0.5 - size)
-
-
-def _local(rows: Tensor, position: Tensor) -> tuple[Tensor, ...]:
-    """The walls as `contact` takes them, measured from `position`: each [..., walls]."""
+def _seen(rows: Tensor, position: Tensor) -> tuple[Tensor, ...]:
+    """The first arguments of `reflection`'s functions of a wall and a place: each [..., walls]."""
     x, y = position[..., :1] - rows[..., X], position[..., 1:] - rows[..., Y]
-    normal_x, normal_y, size, side = rows[..., NORMAL_X:].unbind(-1)
-    curvature, along = (side / (2 * size)).expand_as(x), normal_x * y - normal_y * x
-    height = normal_x * x + normal_y * y + curvature * (x * x + y * y - size * size)
-    normal_x, normal_y = normal_x + 2 * curvature * x, normal_y + 2 * curvature * y
-    return curvature, normal_x, normal_y, height, -size - along, size - along
+    return x, y, *rows[..., NORMAL_X:].unbind(-1)

@@ -1,7 +1,7 @@
 """The parameters of a simulation. They are frozen: to change one, make a new `World`."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, product
@@ -14,11 +14,15 @@ from torch import Tensor
 from abprl import checks
 from abprl.errors import BadValue, SettingError
 from abprl.forces import Pair, Term
-from abprl.forces.graph import ZERO
 from abprl.frozen_mapping import FrozenMapping
+from abprl.motions import Brownian, Variable
 from abprl.physics import _seams, solids, wca
+from abprl.physics._step.capture import UNSEEN_DEPTH as UNSEEN_DEPTH
+from abprl.physics._step.names import Names
+from abprl.physics._time_step import limits
+from abprl.physics._time_step.limits import STEP_SHARE as STEP_SHARE
+from abprl.physics._time_step.pair_profile import PairProfile, _roomy_clearances
 from abprl.physics.kinds import ROTATIONAL_DIFFUSION, Kind
-from abprl.physics.pair_profile import LONGEST_PUSH, PairProfile, _roomy_clearances
 from abprl.physics.space import Space
 from abprl.physics.surroundings import Surroundings
 
@@ -26,11 +30,6 @@ __all__ = ["ROTATIONAL_DIFFUSION", "Kind", "World"]
 
 # The compiled backend resolves separations to box / 2³², here 2e-5.
 LARGEST_BOX = 1e5
-# A step may cover this share of the smallest length that it has to resolve.
-STEP_SHARE = 0.15
-# Testing for captures only once every dt shrinks a disc by this many of a step's standard
-# deviations, -ζ(1/2)/√(2π). Long steps shrink it alike, to give what the short ones would.
-UNSEEN_DEPTH = 0.5826
 # The terms that these settings stand for go by the same names.
 SOLID, VORTICES = "env.solid", "env.flow_speed"
 
@@ -51,6 +50,7 @@ class World:
         forces: `External`, `Pair` and `Flow` terms, by name.
         periodic: Whether each axis is periodic, or both. One that is not ends in two walls.
         top_speed: Of the fastest solid swimmer, which shortens long steps. An `Env` sets it.
+        variables: The numbers that particles carry, each a `Variable`, by name.
     """
 
     box: Any
@@ -64,6 +64,7 @@ class World:
     forces: Mapping[str, Term] = field(default_factory=dict)
     periodic: Any = (True, True)
     top_speed: float | None = None
+    variables: Mapping[str, Variable] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         width, height = (checks.positive("box", edge) for edge in _per_axis("box", self.box))
@@ -87,11 +88,11 @@ class World:
             raise BadValue("kinds", names, "one or more kinds, each with a name of its own")
         self._check_box()
         self._check_forces()
-        if self.integrator == "euler" and solids.contacts_of(self.kinds):
-            solids.check_short_step(self.kinds, self.epsilon, self.dt)
+        self._check_particles()
+        limits.check_repulsion(self)
         for kind in self.kinds:
             self.check_drive(kind.name, top_speed=0.0, top_torque=0.0)
-        _seams.warn_of_seams(self.forces, self.kinds, self.space)
+        _seams.warn_of_seams(self._names)
 
     @cached_property
     def space(self) -> Space:
@@ -140,9 +141,7 @@ class World:
     @cached_property
     def longest_push(self) -> float:
         """If the pair terms move a particle farther than this in one step, the run stops."""
-        pushing = (t for t in self.pair_terms.values() if {*t.law[:2]} != {ZERO})
-        shortest = (ranges[ranges > 0].min() for ranges in map(self.cutoffs, pushing))
-        return LONGEST_PUSH * float(min(shortest, default=math.inf))
+        return limits.longest_push(self)
 
     @cached_property
     def clearances(self) -> np.ndarray:
@@ -204,7 +203,7 @@ class World:
     @cached_property
     def step(self) -> float:
         """The integrator's longest step."""
-        return self.dt if self.integrator == "euler" else self._long_step(0.0)
+        return limits.longest_step(self)
 
     def kind(self, name: str) -> Kind:
         """The kind with this name. An unknown name is refused, with a list of the known ones."""
@@ -258,49 +257,24 @@ class World:
             raise SettingError(f"The kind {name!r} is a rigid body, so it cannot swim or turn.")
         if kind.pinned and top_speed > 0:
             raise SettingError(f"The kind {name!r} is pinned, so it cannot be given a speed.")
-        if kind.pinned:
-            return
-        if self.mirrors and kind.solid:
-            solids.check_hardness(kind, self.epsilon, top_speed)
-        key = "dt" if self.integrator == "euler" else "long_dt"
-        step = self.dt if key == "dt" else self._long_step(top_speed * kind.solid)
-        cause, rate = max(self._rates(kind, top_speed, top_torque), key=lambda item: item[1])
-        if step * rate > 1:
-            allowed = f"at most {checks.rounded_down(1 / rate)} to follow {name} {cause}"
-            raise BadValue(key, getattr(self, key), allowed)
+        if not kind.pinned:
+            limits.check_drive(self, kind, top_speed, top_torque)
 
-    def _rates(self, kind: Kind, speed: float, torque: float) -> Iterator[tuple[str, float]]:
-        """What limits a kind's time step, each with the inverse of its limit."""
-        flow, edges = self.surroundings, self.space.edges
-        lengths = [min(edges) / 4, *(circle.radius for circle in flow.circles)]
-        lengths += [predator.capture_radius for predator in self.predators]
-        lengths += [0.3 * kind.diameter] if kind.solid and self.integrator == "euler" else []
-        lengths += [edges[0] / (2 * math.pi * flow.flow_periods)] if flow.flow_speed else []
-        reach = STEP_SHARE * min(lengths)
-        diffusion = kind.thermal_energy * kind.compliance
-        yield f"at speed {speed:g}", (speed + flow.flow_speed) / reach
-        yield f"at torque {torque:g}", torque / 0.3
-        yield f"at diffusion {diffusion:g}", 2 * diffusion / reach**2
-        rotation = kind.rotational_diffusion
-        yield f"at rotational diffusion {rotation:g}", rotation / 0.1
-        for name, row, _, profile in self._profiles:
-            if self.kinds[row] is kind:
-                yield f"under forces.{name}, which is too stiff", 1 / profile.stable_step(speed)
+    @cached_property
+    def _names(self) -> Names:
+        return Names(self)
 
-    def _long_step(self, speed: float) -> float:
-        limits = (
-            solids.longest_hard_step(
-                self.kinds, kind, max(speed, self.top_speed or 0.0), self.space.open_area
-            )
-            for kind in self.kinds
-            if kind.solid and not kind.pinned
+    @cached_property
+    def _arms(self) -> np.ndarray:
+        """[particles, 2], each bead's place in its body, and 0 for the other particles."""
+        return np.concatenate(
+            [np.tile(k.body.beads if k.body else [(0.0, 0.0)], (k.objects, 1)) for k in self.kinds]
         )
-        return min([self.long_dt, *limits])
 
     @cached_property
     def _profiles(self) -> list[tuple[str, int, int, PairProfile]]:
         return [
-            (name, row, column, PairProfile(term, one, other, self.space.edges))
+            (name, row, column, PairProfile(term, one, other, self._names))
             for name, term in self.forces.items()
             for (row, one), (column, other) in product(enumerate(self.kinds), repeat=2)
             if isinstance(term, Pair) and term.joins(one.name, other.name)
@@ -339,6 +313,24 @@ class World:
                 checks.choice(f"forces.{name}.kinds", kind, self.slices)
             if isinstance(term, Pair):
                 self._check_cutoff(f"forces.{name}.cutoff", term)
+
+    def _check_particles(self) -> None:
+        if not isinstance(self.variables, Mapping):
+            raise BadValue("variables", self.variables, "a mapping from names to variables")
+        checks.store(self, variables=FrozenMapping(self.variables))
+        for name, variable in self.variables.items():
+            if not isinstance(variable, Variable):
+                raise BadValue(f"variables.{name}", variable, "a Variable")
+            for kind in variable.kinds or ():
+                checks.choice(f"variables.{name}.kinds", kind, self.slices)
+        for one in self.kinds:
+            one._check_motion(self.integrator == "long")
+            if one.motion != Brownian() and "flow" in self.surroundings.replaced:
+                raise SettingError(
+                    f"The motion {type(one.motion).__name__} of {one.name!r} cannot support the flow"
+                    f" of {type(self.surroundings).__name__}. Write it as an abprl.forces.Flow."
+                )
+        self._names.check()
 
     def _check_cutoff(self, key: str, term: Pair) -> None:
         limit = self.space.longest_range

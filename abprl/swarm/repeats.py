@@ -5,8 +5,7 @@ from torch import Tensor
 
 from abprl.errors import SimulationError
 from abprl.physics.backend import Conditions
-from abprl.physics.state import State
-from abprl.view import NEVER, Course, Drive, View
+from abprl.view import NEVER, Course, Drive, View, _Outset
 
 
 def has_moved(view: View) -> bool:
@@ -33,8 +32,10 @@ def repeat(view: View, replicas: Tensor, absent: Tensor) -> View:
     speed, torque, steps, conditions = view.drive
     present, scale = (one if one is None else one[replicas] for one in conditions or Conditions())
     conditions = Conditions(~absent if present is None else present & ~absent, scale)
-    start = State(*(tensor[replicas] for tensor in vars(view.earlier().state).values()))
+    start = view.earlier().state.map(lambda tensor: tensor[replicas])
     end, drive = start.clone(), Drive(speed[replicas], torque[replicas], steps, conditions)
+    for name, values in view._outset.variables.items():
+        end.variables[name].copy_(values[replicas])
     view.backend.advance(end, *drive)
     before, after = (View(view.backend, one, view.kind, view.interval, 1) for one in (start, end))
     # To count as done since the start is what keeps a particle out of the view's neighbours.
@@ -42,7 +43,9 @@ def repeat(view: View, replicas: Tensor, absent: Tensor) -> View:
     ended_at = torch.full_like(end.captures, NEVER) if ended_at is None else ended_at[replicas]
     ended_at = torch.where(absent, start.clock[:, None], ended_at)
     after.course = Course({kind: one[replicas] for kind, one in actions.items()}, ended_at, drive)
-    after.previous = before
+    after.previous, after._outset = before, _Outset(drive.speed)
+    if (earlier := view.earlier()._outset.speed) is not None:
+        before._outset = _Outset(earlier[replicas])
     return after
 
 

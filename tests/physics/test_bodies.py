@@ -134,3 +134,37 @@ def test_backends_agree_step_for_step_on_pushed_bodies():
 def test_bad_bodies_are_refused(make, words):
     with pytest.raises(SettingError, match=words):
         make()
+
+
+WALL_ENDS = {
+    "a wall's end": Surroundings(segments=[[0.25, 0, 0.25, 8]]),
+    "a thin post": Surroundings(obstacles=[[0.25, 0, 0.1]]),
+    "a wedge": Surroundings(segments=[[[0.2, 8], [0.25, 0], [0.3, 8]]]),
+}
+
+
+@pytest.mark.parametrize("name", WALL_ENDS)
+def test_nothing_thin_passes_between_the_beads_of_a_rod(backend, name):
+    rod = lone(Body("rod", 4.0, friction_turning=1e6), start=(0, -2), start_angle=0.0)
+    forces = {"push": External(force=[0, 2])}
+    world = World(20.0, [rod], 5e-3, surroundings=WALL_ENDS[name], forces=forces)
+    end = pose(world, Simulation(world, backend).run(300))
+    # Mirroring leaves it within one step of the contact.
+    assert -0.011 < end.centre[0, 0, 1] + 0.1 * (name == "a thin post") < 1e-3
+
+
+def test_a_rod_turns_about_the_wall_end_that_holds_it(backend):
+    rod = lone(Body("rod", 4.0), start=(0, -0.1), start_angle=0.0)
+    forces = {"push": External(force=[0, 2])}
+    world = World(20.0, [rod], 2e-3, surroundings=WALL_ENDS["a wall's end"], forces=forces)
+    end = pose(world, Simulation(world, backend).run(300))
+    corner = to_body_frame(torch.tensor([0.25, 0.0]) - end.centre, unit_vector(end.angle))
+    assert end.angle < -0.1 and 0 < corner[0, 0, 1] < 0.005
+
+
+def test_a_diffusing_ring_never_swallows_a_short_wall(backend):
+    ring = lone(Body("disc", 2.0), diffusion=13.0, start=(1.2, 0))
+    world = World(5.0, [ring], 2e-3, surroundings=Surroundings(segments=[[-0.02, 0, 0.02, 0]]))
+    simulation = Simulation(world, backend, replicas=100)
+    distances = torch.stack([length(pose(world, simulation.run(10)).centre) for _ in range(10)])
+    assert 0.97 < distances.min() < 1.0

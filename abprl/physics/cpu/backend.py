@@ -15,9 +15,9 @@ from torch import Tensor
 
 from abprl.errors import BadValue, SimulationError
 from abprl.physics import placement
-from abprl.physics.backend_base import UNCHANGED, Backend, Conditions
+from abprl.physics._step.compose import step_of
+from abprl.physics.backend_base import UNCHANGED, Backend, Call, Conditions
 from abprl.physics.cpu import cloud
-from abprl.physics.cpu.capture import bridge_margin
 from abprl.physics.cpu.field import FARTHEST_IN_DECAY_LENGTHS, sum_field
 from abprl.physics.cpu.loop import add_catches, add_steps, advance_pieces, copy_predators
 from abprl.physics.cpu.packing import packed
@@ -76,8 +76,8 @@ class CpuBackend(Backend):
         super().__init__(world, torch.device("cpu"))
         self._threads = thread_count(threads)
         self._predators = world.indices("is_predator").numpy()
-        self._largest_diffusions = 2 * max(kind.diffusion for kind in world.kinds)
-        self._physics = packed(world)
+        self._step = step_of(world)
+        self._physics = packed(world, *self._step, world.step)
         self._source_indices = self._sources.numpy()
 
     def separations(self, position: Tensor, origins: slice, target: int) -> Tensor:
@@ -110,16 +110,17 @@ class CpuBackend(Backend):
         conditions: Conditions = UNCHANGED,
     ) -> None:
         steps, dt = self.world.schedule(steps)
+        if dt != self._physics.dt:
+            self._physics = packed(self.world, *self._step, dt)._replace(
+                widths=self._physics.widths
+            )
         physics, (present, scale) = self._physics, conditions
-        if physics.long_steps:
-            largest = self._largest_diffusions * (1 if scale is None else scale.max().item())
-            margin = bridge_margin(largest, dt)
-            if (dt, margin) != (physics.dt, physics.bridge_margin):
-                physics = self._physics = physics._replace(dt=dt, bridge_margin=margin)
-            physics.numbers[0] = dt
+        named = {"angle": state.angle, **{name: state.variables[name] for name in self._variables}}
+        arrays = [_memory(name, tensor, torch.float64) for name, tensor in named.items()]
+        values = np.stack(arrays) if self._variables else arrays[0][None]
         boxes = cloud.Boxes(
             _memory("position", state.position, torch.float64),
-            _memory("angle", state.angle, torch.float64),
+            values,
             _memory("travelled", state.travelled, torch.float64),
             _memory("captures", state.captures, torch.int64),
             _memory("key", state.key, torch.int64),
@@ -129,19 +130,24 @@ class CpuBackend(Backend):
             _reals(torque),
             _ALL_PRESENT if present is None else np.ascontiguousarray(present.numpy(), bool),
             _UNSCALED if scale is None else _reals(scale),
-            np.empty((state.key.shape[0], physics.predators, 3)),
+            np.empty((state.key.shape[0], physics.predators, 2 + len(values))),
         )
         # The cut depends on the world alone, since it changes the noise.
         per_call = max(100, PARTICLE_STEPS_PER_CALL // self._particles)
         for done in range(0, steps, per_call):
             outcome = self._advance_boxes(physics, boxes, done, min(per_call, steps - done))
             if outcome[0] != cloud.OK:
-                raise self._error(state, dt, *outcome)
+                break
+        if self._variables:
+            for array, value in zip(arrays, values, strict=True):
+                array[:] = value
+        if outcome[0] != cloud.OK:
+            raise self._error(Call(state, speed, torque, steps, conditions), dt, *outcome)
 
     def _advance_boxes(
         self, physics: cloud.Physics, boxes: cloud.Boxes, done: int, steps: int
     ) -> Outcome:
-        replicas, particles = boxes.angle.shape
+        replicas, particles = boxes.speed.shape
         work = particles * steps
         threads = max(1, min(self._threads, replicas * work // PARTICLE_STEPS_PER_THREAD))
         pieces, box_threads = 1, None
@@ -155,7 +161,7 @@ class CpuBackend(Backend):
             _use_numba_threads(box_threads)
 
         if physics.predators:
-            copy_predators(self._predators, boxes.position, boxes.angle, boxes.predator_start)
+            copy_predators(self._predators, boxes.position, boxes.values, boxes.predator_start)
         catches = np.zeros((replicas, pieces, physics.predators), np.int64)
 
         def run(first: int, last: int) -> Outcome:
@@ -171,12 +177,11 @@ class CpuBackend(Backend):
             add_catches(self._predators, catches, boxes.captures)
         return outcome
 
-    def _error(self, state: State, dt: float, status: int, replica: int, step: int) -> Exception:
+    def _error(self, call: Call, dt: float, status: int, replica: int, step: int) -> Exception:
         if status & cloud.PUSHED_THROUGH:
             return self._pushed_through()
         if status & cloud.TOO_FAR:
-            before = state.split(1)[replica]
-            return self._not_finite() if step < 0 else self._went_too_far(before, step * dt, dt)
+            return self._went_too_far(call.of(slice(replica, replica + 1)), step * dt, dt)
         if status & cloud.NO_ROOM:
             return SimulationError(placement.NO_ROOM)
         if status & cloud.NOT_OPEN:

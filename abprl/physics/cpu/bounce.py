@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from abprl.physics import reflection
-from abprl.physics.cpu import cloud as rows
+from abprl.forces.tracing import traced
+from abprl.physics._step import reflection
+from abprl.physics.cpu import cloud, rows
 from abprl.physics.cpu.lanes import (
     LANES,
     floats,
@@ -25,22 +26,24 @@ from abprl.physics.cpu.values import (
     when,
 )
 from abprl.physics.cpu.walls import WALL_ROWS
-from abprl.physics.cpu.writer import Block, Writer, sum_of_squares
-from abprl.physics.kernel_plan import traced
+from abprl.physics.cpu.writer import Block, Writer
 
 
 def reflect(writer: Writer, block: Block) -> None:
-    if not (writer.plan.has_lines or writer.plan.has_circles):
+    if not writer.step.has_walls:
         return
-    start = {"x": block[rows.MOVED_X], "y": block[rows.MOVED_Y]}
-    move = {"move_x": block[rows.MOVE_X], "move_y": block[rows.MOVE_Y]}
+    start, move, reach = (
+        block.vector(rows.MOVED_X),
+        block.vector(rows.MOVE_X),
+        block[rows.WALL_REACH],
+    )
     # This is no less than the square of the two lengths' sum.
-    way = fma(sum_of_squares(*start.values()), 1.25, 5.0 * sum_of_squares(*move.values()))
-    is_stale = ~(way < sum_of_squares(block[rows.WALL_REACH]))
-    writer.report(rows.WALLS_STALE, is_stale)
+    is_stale = ~(fma(start.dot(start), 1.25, 5.0 * move.dot(move)) < reach * reach)
+    writer.report(cloud.WALLS_STALE, is_stale)
     block.memory.write(rows.STALE_LANES, Value(convert(lane_bits(is_stale), WORD)))
     with when(lane_bits(is_stale) == 0):
-        _bounce(writer, block, start | move | {"margin": block[rows.WALL_MARGIN]})
+        path = dict(zip(("x", "y", "move_x", "move_y"), (*start, *move), strict=True))
+        _bounce(writer, block, path | {"margin": block[rows.WALL_MARGIN]})
 
 
 def _bounce(writer: Writer, block: Block, path: dict[str, Lanes]) -> None:
@@ -68,18 +71,18 @@ def _bounce(writer: Writer, block: Block, path: dict[str, Lanes]) -> None:
             for made, rest, new in zip((made_x, made_y), (rest_x, rest_y), mirrored, strict=True):
                 made.value = where(hit, fma(share, rest.value, made.value), made.value)
                 rest.value = where(hit, new, rest.value)
-    stays = (first.value < reflection.NO_CONTACT) | (block[rows.MOBILITY] == 0.0)
-    block[rows.MOVE_X] = where(stays, 0.0, made_x.value + rest_x.value)
-    block[rows.MOVE_Y] = where(stays, 0.0, made_y.value + rest_y.value)
+    stays = first.value < reflection.NO_CONTACT
+    block[rows.MADE_X] = where(stays, 0.0, made_x.value + rest_x.value)
+    block[rows.MADE_Y] = where(stays, 0.0, made_y.value + rest_y.value)
 
 
 def _walls(writer: Writer, block: Block) -> Iterator[dict[str, Lanes]]:
-    for entry in writer.listed(block, rows.WALLS, rows.WALL_DEPTH, len(WALL_ROWS)):
+    for entry in writer.listed(block, cloud.WALLS, rows.WALL_DEPTH, len(WALL_ROWS)):
         yield {name: entry.read(n * LANES, FLOATS, LANES) for n, name in enumerate(WALL_ROWS)}
 
 
 def _on_wall(
     writer: Writer, function: Callable[..., Any], variables: dict[str, Lanes]
 ) -> list[Lanes]:
-    fixed = {} if writer.plan.has_circles else {"curvature": 0.0}
+    fixed = {} if writer.step.has_circles else {"curvature": 0.0}
     return run(traced(function, **fixed), variables.__getitem__)

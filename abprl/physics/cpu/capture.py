@@ -5,26 +5,48 @@ from typing import Any
 
 import numpy as np
 
-from abprl.physics.cpu import cloud as rows
-from abprl.physics.cpu import walls
-from abprl.physics.cpu.cloud import BLOCK_WORDS, TAU, Cloud, Physics, at, kind_in, to_fixed, wrapped
+from abprl.physics._step.capture import bridge_margin, touches
+from abprl.physics.cpu import bodies, rows, walls
+from abprl.physics.cpu.cloud import (
+    NO_ROOM,
+    OK,
+    PAIRS_STALE,
+    Cloud,
+    Physics,
+    at,
+    fold_lane,
+    kind_in,
+    place,
+    position_of,
+    to_fixed,
+    vector_in,
+    wrapped,
+)
 from abprl.physics.cpu.generator import branch, uniform
 from abprl.physics.cpu.jit import hot, inline
 from abprl.physics.cpu.lanes import LANES, fma, lane_bits, load, lowest_lane, to_floats
+from abprl.physics.cpu.machine_code import call_phase
 from abprl.physics.cpu.maths import FULL_CIRCLE
+from abprl.physics.cpu.phases import RESPAWN
+from abprl.physics.cpu.scalars import inlined
 from abprl.physics.placement import PLACEMENT_TRIES
-from abprl.physics.world import UNSEEN_DEPTH
+
+_touches, _bridge_margin = inlined(touches), inlined(bridge_margin)
 
 
-def bridge_margin(diffusion: float, dt: float) -> float:
-    """With both ends of a step this far outside a disc, a touch has a probability below e⁻²⁰."""
-    return math.sqrt(20 * diffusion * dt)
+@inline
+def suspect_margin(cloud: Cloud) -> float:
+    """How far outside a capture disc a particle is still worth a closer look."""
+    largest = 0.0
+    for lane in range(len(cloud.members)):
+        largest = max(largest, cloud.reals[at(cloud, lane, rows.VARIANCE)])
+    return _bridge_margin(2 * largest)
 
 
 @inline
 def _towards(cloud: Cloud, physics: Physics, x: Any, y: Any, other: int) -> tuple[float, float]:
     """From the fixed coordinates (x, y) to a lane."""
-    dx, dy = cloud.words[at(other, rows.X)] - x, cloud.words[at(other, rows.Y)] - y
+    dx, dy = cloud.words[at(cloud, other, rows.X)] - x, cloud.words[at(cloud, other, rows.Y)] - y
     unit_x, unit_y = physics.period_x / FULL_CIRCLE, physics.period_y / FULL_CIRCLE
     return np.int32(dx) * unit_x, np.int32(dy) * unit_y
 
@@ -35,23 +57,19 @@ def _length(x: float, y: float) -> float:
 
 
 @inline
-def _touched(cloud: Cloud, physics: Physics, lane: int, predator: int, fortune: int) -> bool:
-    words, reals = cloud.words, cloud.reals
-    dx, dy = _towards(cloud, physics, words[at(lane, rows.X)], words[at(lane, rows.Y)], predator)
+def _touched(cloud: Cloud, physics: Physics, lane: int, predator: int, key: int) -> bool:
+    place_x, place_y = cloud.words[at(cloud, lane, rows.X)], cloud.words[at(cloud, lane, rows.Y)]
+    dx, dy = _towards(cloud, physics, place_x, place_y, predator)
+    own, theirs = vector_in(cloud, lane, rows.MOVE_X), vector_in(cloud, predator, rows.MOVE_X)
+    before = _length(dx - theirs[0] + own[0], dy - theirs[1] + own[1])
     radius = physics.kinds[kind_in(cloud, predator)].capture_radius
-    gap = _length(dx, dy) - radius
-    touched = gap < 0
-    if physics.long_steps and not touched:
-        before_x = dx - reals[at(predator, rows.MOVE_X)] + reals[at(lane, rows.MOVE_X)]
-        before_y = dy - reals[at(predator, rows.MOVE_Y)] + reals[at(lane, rows.MOVE_Y)]
-        gap_before = _length(before_x, before_y) - radius
-        variance = reals[at(lane, rows.SPREAD)] ** 2 + reals[at(predator, rows.SPREAD)] ** 2
-        unseen = UNSEEN_DEPTH * math.sqrt(variance * physics.short_dt / physics.dt)
-        probability = math.exp(-2 * (gap_before + unseen) * (gap + unseen) / variance)
-        touched = uniform(branch(branch(fortune, -2), predator)) < probability
+    variance = cloud.reals[at(cloud, lane, rows.VARIANCE)]
+    variance += cloud.reals[at(cloud, predator, rows.VARIANCE)]
+    draw, share = uniform(branch(branch(key, -2), predator)), physics.short_dt / physics.dt
+    touched = _touches(_length(dx, dy) - radius, before - radius, variance, share, draw)
     if not (touched and cloud.present[predator]):
         return False
-    x, y = rows.position_of(cloud, lane)
+    x, y = position_of(cloud, lane)
     return not walls.blocks(physics, x, y, dx, dy)
 
 
@@ -60,9 +78,7 @@ def _is_free(cloud: Cloud, physics: Physics, lane: int, x: float, y: float) -> b
     if not walls.is_open(physics, x, y, 0.0):
         return False
     for body in range(len(physics.bodies)):
-        dx = wrapped(x - cloud.poses[body, 0], physics.period_x)
-        dy = wrapped(y - cloud.poses[body, 1], physics.period_y)
-        if _length(dx, dy) < physics.bodies[body].hollow:
+        if bodies.encloses(cloud, physics, body, kind_in(cloud, lane), x, y):
             return False
     fixed_x, fixed_y = to_fixed(x, physics.period_x), to_fixed(y, physics.period_y)
     own, needs_room = kind_in(cloud, lane), _needs_room(cloud, physics, lane)
@@ -84,30 +100,33 @@ def _needs_room(cloud: Cloud, physics: Physics, lane: int) -> bool:
 
 
 @hot
-def _catch(cloud: Cloud, physics: Physics, step: int, lane: int) -> int:
+def _catch(cloud: Cloud, physics: Physics, step: int, time: float, lane: int) -> int:
     """Respawn a particle if a predator has touched it, and return a status."""
     kind = physics.kinds[kind_in(cloud, lane)]
     if not (kind.is_prey and cloud.present[lane]):
-        return rows.OK
-    fortune, predator = branch(branch(cloud.key, cloud.members[lane]), step), 0
-    while not _touched(cloud, physics, lane, predator, fortune):
+        return OK
+    key, predator = branch(branch(cloud.key, cloud.members[lane]), step), 0
+    while not _touched(cloud, physics, lane, predator, key):
         predator += 1
         if predator == physics.predators:
-            return rows.OK
+            return OK
     for attempt in range(PLACEMENT_TRIES):
-        draw = branch(fortune, attempt)
+        draw = branch(key, attempt)
         across, up = uniform(branch(draw, 0)) - 0.5, uniform(branch(draw, 1)) - 0.5
         x, y = kind.region[0] + across * kind.region[2], kind.region[1] + up * kind.region[3]
         in_region = not kind.region_is_disc or _length(across, up) <= 0.5
         if in_region and _is_free(cloud, physics, lane, x, y):
             cloud.captures[lane] += 1
             cloud.captures[predator] += 1
-            rows.fold_lane(cloud, physics, lane)
-            rows.place(cloud, physics, lane, x, y)
-            rows.point(cloud, lane, TAU * uniform(branch(fortune, -1)))
-            return rows.PAIRS_STALE
+            fold_lane(cloud, physics, lane)
+            place(cloud, physics, lane, x, y)
+            for number in range(physics.draws):
+                cloud.draws[number] = uniform(branch(branch(key, -1), number))
+            block = lane // LANES
+            call_phase(physics.phases[RESPAWN], cloud.frame, block, block + 1, lane % LANES, time)
+            return PAIRS_STALE
     # One that finds no gap between the others is caught in a later step.
-    return rows.OK if _needs_room(cloud, physics, lane) else rows.NO_ROOM
+    return OK if _needs_room(cloud, physics, lane) else NO_ROOM
 
 
 @inline
@@ -118,18 +137,21 @@ def _prey_lanes(cloud: Cloud, physics: Physics, block: int) -> int:
 
 
 @inline
-def _mark_suspects(cloud: Cloud, physics: Physics, predator: int) -> int:
+def _mark_suspects(cloud: Cloud, physics: Physics, predator: int, margin: float) -> int:
     """Mark each particle that may have touched a predator in this step; 0 if there is none."""
     words, reals, any_marked = cloud.words, cloud.reals, 0
-    x, y = words[at(predator, rows.X)], words[at(predator, rows.Y)]
-    move_x, move_y = reals[at(predator, rows.MOVE_X)], reals[at(predator, rows.MOVE_Y)]
-    reach = 1.001 * (physics.kinds[kind_in(cloud, predator)].capture_radius + physics.bridge_margin)
+    x, y = words[at(cloud, predator, rows.X)], words[at(cloud, predator, rows.Y)]
+    move_x, move_y = (
+        reals[at(cloud, predator, rows.MOVE_X)],
+        reals[at(cloud, predator, rows.MOVE_Y)],
+    )
+    reach = 1.001 * (physics.kinds[kind_in(cloud, predator)].capture_radius + margin)
     for block in range(cloud.blocks):
-        start = block * BLOCK_WORDS
+        start = block * cloud.stride
         dx = to_floats(load(words, start + rows.X * LANES) - x) * (physics.period_x / FULL_CIRCLE)
         dy = to_floats(load(words, start + rows.Y * LANES) - y) * (physics.period_y / FULL_CIRCLE)
         marked = lane_bits(fma(dx, dx, dy * dy) < reach * reach)
-        if physics.long_steps:
+        if physics.has_bridges:
             dx -= load(reals, start + rows.MOVE_X * LANES) - move_x
             dy -= load(reals, start + rows.MOVE_Y * LANES) - move_y
             marked |= lane_bits(fma(dx, dx, dy * dy) < reach * reach)
@@ -141,15 +163,15 @@ def _mark_suspects(cloud: Cloud, physics: Physics, predator: int) -> int:
 
 
 @inline
-def capture(cloud: Cloud, physics: Physics, step: int) -> int:
+def capture(cloud: Cloud, physics: Physics, step: int, time: float, margin: float) -> int:
     """Respawn all that this step has brought to a predator, and return a status."""
-    status, any_marked = rows.OK, 0
+    status, any_marked = OK, 0
     for predator in range(physics.predators):
-        any_marked |= _mark_suspects(cloud, physics, predator)
+        any_marked |= _mark_suspects(cloud, physics, predator, margin)
     for block in range(cloud.blocks if any_marked else 0):
-        suspects = np.int64(cloud.words[block * BLOCK_WORDS + rows.SUSPECTS])
-        cloud.words[block * BLOCK_WORDS + rows.SUSPECTS] = 0
+        suspects = np.int64(cloud.words[block * cloud.stride + rows.SUSPECTS])
+        cloud.words[block * cloud.stride + rows.SUSPECTS] = 0
         while suspects:
-            status |= _catch(cloud, physics, step, block * LANES + lowest_lane(suspects))
+            status |= _catch(cloud, physics, step, time, block * LANES + lowest_lane(suspects))
             suspects &= suspects - 1
     return status

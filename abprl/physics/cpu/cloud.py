@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abprl.physics import noise
-from abprl.physics.backend_base import LARGEST_TURN
-from abprl.physics.cpu.generator import STATE_WORDS, branch, seed_lane
+from abprl.physics._step.compose import ORIENTATION
+from abprl.physics.cpu import rows
+from abprl.physics.cpu.generator import branch, seed_lane
 from abprl.physics.cpu.jit import hot, inline, routine
 from abprl.physics.cpu.lanes import LANES
 from abprl.physics.cpu.maths import FULL_CIRCLE
@@ -16,65 +17,43 @@ from abprl.physics.cpu.maths import FULL_CIRCLE
 OK, TOO_FAR, PUSHED_THROUGH, NO_ROOM, NOT_OPEN, CROWDED = 0, 1, 2, 4, 8, 16
 PAIRS_STALE, WALLS_STALE, TOO_NARROW = 32, 64, 128
 MOTION = noise.purpose("motion")
-TAU = 2 * math.pi
-CACHE_LINE_WORDS = 16
-
-# A block holds `LANES` particles, as one row of 32-bit words for each of these. Lengths are per
-# step, and angles in turns. First what every step needs: coordinates and the heading as fractions
-# of the period; the drive and the noise's widths; the step in the making; the way since the anchor.
-X, Y, PHASE, STRIDE, TORQUE, SPREAD, TURN_SPREAD, MOVE_X, MOVE_Y, TURN, MOVED_X, MOVED_Y = range(12)
-# A step needs three normals (x, y, turn) and they come in pairs, so NOISE holds two steps' worth.
-NOISE, GENERATOR = 12, 18
-# What the others read, as two words side by side for each particle: x and y; the heading and the
-# kind; the diameter and the compliance.
-SHOWN_PLACE, SHOWN_POSE, SHOWN_SIZE = (GENERATOR + STATE_WORDS + n for n in (0, 18, 20))
-# Where the particle was when its neighbours were listed, and what terms need of it. A bead's
-# MOBILITY is 1, so that its move is the impulse on it. CARRIED is 1 if flows move the lane itself.
-LISTED_X, LISTED_Y, COUNTS, MOBILITY, COMPLIANCE, KIND, DIAMETER, TURN_MOBILITY, CARRIED = range(
-    SHOWN_PLACE + 2, SHOWN_PLACE + 11
-)
-# The walls within WALL_REACH of the anchor are listed. The rest is for bodies.
-WALL_REACH, WALL_MARGIN, WALL_COUNT, DRIFT_X, DRIFT_Y, TRIAL_X, TRIAL_Y = range(
-    CARRIED + 1, CARRIED + 8
-)
-BLOCK_WORDS = (SHOWN_SIZE + 2) * LANES
-# The row COUNTS is about the whole block: how much of each list it uses, a bit for each lane that
-# has left the reach of its walls, and one for each that is near a predator.
-PAIR_DEPTH, WALL_DEPTH, STALE_LANES, SUSPECTS = (COUNTS * LANES + n for n in range(4))
 
 KIND_RECORD = np.dtype(
     [
-        *((name, "f8") for name in ("diffusion", "rotational_diffusion", "capture_radius")),
-        *((name, "f8") for name in ("diameter", "mobility", "compliance", "rotational_mobility")),
+        ("capture_radius", "f8"),
         ("region", "f8", 4),
         ("longest_range", "f8"),
-        *((name, "?") for name in ("is_carried", "is_prey", "is_felt", "region_is_disc")),
+        *((name, "?") for name in ("is_prey", "is_felt", "region_is_disc")),
     ],
     align=True,
 )
 BODY_RECORD = np.dtype(
     [
-        ("first", "i8"),
-        ("last", "i8"),
+        *((name, "i8") for name in ("kind", "first", "last", "first_link", "last_link")),
         ("mobility", "f8", 3),
-        ("thermal_energy", "f8"),
+        ("radius", "f8"),
         ("hollow", "f8"),
     ]
 )
 
 
 class Physics(NamedTuple):
-    """A `World` as numbers. `dt` is the integrator's step, and `short_dt` the world's.
+    """A `World` as numbers. `dt` is the length of a step, and `short_dt` the world's.
 
     No field may be a tuple, which Numba cannot pass into a `prange` loop.
 
     Attributes:
+        stride: The words in a block.
         phases: The addresses of the functions of `phases`, and `numbers` their arguments.
+        sums_pairs: For each of the step's moves, whether it needs the list of partners.
+        limits: [kinds, variables, 2], the least and the greatest value.
         leaders: The predators and then the beads. Each piece of a box has them in its first lanes.
         followers: All other particles.
         kinds: A `KIND_RECORD` for each kind, and `kind_of` each particle's index in it.
         bodies: A `BODY_RECORD` for each body. Its beads are the lanes from `first` to `last`.
-        beads: [leaders, 2], each bead's place in its body.
+        arms: [leaders, 2], each bead's place in its body. `links` and `corners` are as in `Bodies`.
+        outlines: [kinds, kinds, 2], the range of further `links` that shut one kind out of the
+            bodies of another.
         walls: `Walls.table`, empty without walls. Each cell of their grid has its part of
             `near_walls` from `near_begin` on, and a further part lists all walls.
         widths: Of the lists of partners and of walls. They grow as needed, and change no result.
@@ -82,10 +61,7 @@ class Physics(NamedTuple):
 
     dt: float
     short_dt: float
-    long_steps: bool
-    mirrors: bool
-    has_soft_pairs: bool
-    bridge_margin: float
+    has_bridges: bool
     period_x: float
     period_y: float
     extent_x: float
@@ -99,8 +75,12 @@ class Physics(NamedTuple):
     wall_columns: int
     wall_rows: int
     predators: int
+    stride: int
+    draws: int
     phases: np.ndarray
     numbers: np.ndarray
+    sums_pairs: np.ndarray
+    limits: np.ndarray
     leaders: np.ndarray
     followers: np.ndarray
     kinds: np.ndarray
@@ -109,7 +89,10 @@ class Physics(NamedTuple):
     ranges: np.ndarray
     clearances: np.ndarray
     bodies: np.ndarray
-    beads: np.ndarray
+    arms: np.ndarray
+    links: np.ndarray
+    outlines: np.ndarray
+    corners: np.ndarray
     walls: np.ndarray
     near_walls: np.ndarray
     near_begin: np.ndarray
@@ -119,13 +102,13 @@ class Physics(NamedTuple):
 class Boxes(NamedTuple):
     """A `State` in its tensors' own memory, and what drives it.
 
-    `present` and `diffusion_scale` are empty unless they are given. One box may be advanced in
-    several pieces, each of which follows the predators for itself. So predators are read from a
-    copy, `predator_start` [replicas, predators, 3].
+    `values` is [variables, replicas, particles]. `present` and `diffusion_scale` are empty unless
+    they are given. One box may be advanced in several pieces, each of which follows the predators
+    for itself. So their position and values are read from a copy, `predator_start`.
     """
 
     position: np.ndarray
-    angle: np.ndarray
+    values: np.ndarray
     travelled: np.ndarray
     captures: np.ndarray
     key: np.ndarray
@@ -143,15 +126,17 @@ class Cloud(NamedTuple):
 
     Attributes:
         members: The particle in each lane.
-        words: The blocks, and `reals` the same memory as float32.
+        words: The blocks, `stride` words each, and `reals` the same memory as float32.
         anchor: The position, which like `travelled` lags behind by MOVED_X and MOVED_Y.
         poses: [bodies, 3], the centre and the angle of each, and `steps` their next change.
         nearest: Room for sorting one more wall than their list is wide.
+        draws: The random numbers of the particle that is being put back.
         frame: Tells the phases where everything is.
     """
 
     key: int
     blocks: int
+    stride: int
     members: np.ndarray
     words: np.ndarray
     reals: np.ndarray
@@ -162,6 +147,7 @@ class Cloud(NamedTuple):
     poses: np.ndarray
     steps: np.ndarray
     nearest: np.ndarray
+    draws: np.ndarray
     frame: np.ndarray
 
 
@@ -173,18 +159,23 @@ class Table(NamedTuple):
 
 
 # The frame has the address, the length and the width of each of these.
-BLOCKS, NUMBERS, PAIRS, WALLS = range(0, 12, 3)
+BLOCKS, NUMBERS, DRAWS, PAIRS, WALLS = range(0, 15, 3)
 
 
 @inline
-def at(lane: int, row: int) -> Any:
+def at(cloud: Cloud, lane: int, row: int) -> Any:
     """Unsigned, which spares Numba's test for a negative index."""
-    return np.uint64(lane // LANES * BLOCK_WORDS + row * LANES + lane % LANES)
+    return np.uint64(lane // LANES * cloud.stride + row * LANES + lane % LANES)
 
 
 @inline
-def pair_at(lane: int, row: int) -> int:
-    return lane // LANES * BLOCK_WORDS + row * LANES + lane % LANES * 2
+def pair_at(cloud: Cloud, lane: int, row: int) -> int:
+    return lane // LANES * cloud.stride + row * LANES + lane % LANES * 2
+
+
+@inline
+def variable_at(cloud: Cloud, lane: int, variable: int, part: int) -> Any:
+    return at(cloud, lane, rows.VARIABLES + rows.PER_VARIABLE * variable + part)
 
 
 @inline
@@ -196,7 +187,7 @@ def announce(cloud: Cloud, slot: int, array: np.ndarray, width: int) -> None:
 @routine
 def aligned_words(size: int) -> np.ndarray:
     """Zeros that begin on a cache line, so that no load of lanes straddles two."""
-    memory = np.zeros(size + CACHE_LINE_WORDS, np.int32)
+    memory = np.zeros(size + rows.CACHE_LINE_WORDS, np.int32)
     skip = (-np.int64(memory.ctypes.data) & 63) // 4
     return memory[skip : skip + size]
 
@@ -219,24 +210,30 @@ def to_fixed(value: float, period: float) -> Any:
 
 @inline
 def kind_in(cloud: Cloud, lane: int) -> Any:
-    return cloud.words[at(lane, KIND)]
+    return cloud.words[at(cloud, lane, rows.KIND)]
+
+
+@inline
+def vector_in(cloud: Cloud, lane: int, row: int) -> tuple[float, float]:
+    return cloud.reals[at(cloud, lane, row)], cloud.reals[at(cloud, lane, row + 1)]
 
 
 @inline
 def position_of(cloud: Cloud, lane: int) -> tuple[float, float]:
     """Not wrapped."""
-    x, y = cloud.anchor[lane, 0], cloud.anchor[lane, 1]
-    return x + cloud.reals[at(lane, MOVED_X)], y + cloud.reals[at(lane, MOVED_Y)]
+    moved_x, moved_y = vector_in(cloud, lane, rows.MOVED_X)
+    return cloud.anchor[lane, 0] + moved_x, cloud.anchor[lane, 1] + moved_y
 
 
 @routine
 def new_cloud(key: int, members: np.ndarray, physics: Physics) -> Cloud:
     count = len(members)
     blocks = (count + LANES - 1) // LANES
-    words = aligned_words(blocks * BLOCK_WORDS)
+    words = aligned_words(blocks * physics.stride)
     cloud = Cloud(
         key,
         blocks,
+        physics.stride,
         members,
         words,
         words.view(np.float32),
@@ -247,10 +244,12 @@ def new_cloud(key: int, members: np.ndarray, physics: Physics) -> Cloud:
         np.zeros((len(physics.bodies), 3)),
         np.zeros((len(physics.bodies), 3)),
         np.zeros((physics.widths[1] + 1, 2)),
+        np.zeros(physics.draws, np.int32).view(np.float32),
         np.zeros(WALLS + 3, np.int64),
     )
     announce(cloud, BLOCKS, words, 0)
     announce(cloud, NUMBERS, physics.numbers, 0)
+    announce(cloud, DRAWS, cloud.draws, 0)
     return cloud
 
 
@@ -265,50 +264,44 @@ def place(cloud: Cloud, physics: Physics, lane: int, x: float, y: float) -> None
     """Anchor a particle. Its walls are listed anew when they are next needed."""
     cloud.anchor[lane, 0], cloud.anchor[lane, 1] = x, y
     fixed_x, fixed_y = to_fixed(x, physics.period_x), to_fixed(y, physics.period_y)
-    cloud.words[at(lane, X)] = cloud.words[pair_at(lane, SHOWN_PLACE)] = fixed_x
-    cloud.words[at(lane, Y)] = cloud.words[pair_at(lane, SHOWN_PLACE) + 1] = fixed_y
-    cloud.reals[at(lane, WALL_REACH)] = 0.0
-
-
-@inline
-def point(cloud: Cloud, lane: int, angle: float) -> None:
-    cloud.words[at(lane, PHASE)] = cloud.words[pair_at(lane, SHOWN_POSE)] = to_fixed(angle, TAU)
+    shown = pair_at(cloud, lane, rows.SHOWN_PLACE)
+    cloud.words[at(cloud, lane, rows.X)] = cloud.words[shown] = fixed_x
+    cloud.words[at(cloud, lane, rows.Y)] = cloud.words[shown + 1] = fixed_y
+    cloud.reals[at(cloud, lane, rows.WALL_REACH)] = 0.0
 
 
 @hot
 def load_cloud(cloud: Cloud, physics: Physics, boxes: Boxes, replica: int) -> int:
-    dt, words, reals = physics.dt, cloud.words, cloud.reals
+    words, reals, start = cloud.words, cloud.reals, boxes.predator_start
     for lane in range(len(cloud.members), cloud.blocks * LANES):
-        words[at(lane, KIND)], reals[at(lane, WALL_REACH)] = -1, 1.0
+        words[at(cloud, lane, rows.KIND)], reals[at(cloud, lane, rows.WALL_REACH)] = -1, 1.0
     for lane in range(len(cloud.members)):
-        particle = cloud.members[lane]
-        kind = physics.kinds[physics.kind_of[particle]]
+        particle, is_copied = cloud.members[lane], lane < physics.predators
         x, y = boxes.position[replica, particle, 0], boxes.position[replica, particle, 1]
-        angle = boxes.angle[replica, particle]
-        if lane < physics.predators:
-            start = boxes.predator_start
-            x, y, angle = start[replica, lane, 0], start[replica, lane, 1], start[replica, lane, 2]
-        stride, turn = boxes.speed[replica, particle] * dt, boxes.torque[replica, particle] * dt
-        diffusion, rotational = kind.diffusion, kind.rotational_diffusion
-        if len(boxes.diffusion_scale):
-            diffusion *= boxes.diffusion_scale[replica, particle, 0]
-            rotational *= boxes.diffusion_scale[replica, particle, 1]
-        is_slow = abs(stride) < physics.longest_move and abs(turn) < LARGEST_TURN
-        if not (math.isfinite(x + y + angle) and is_slow):
-            return TOO_FAR
+        if is_copied:
+            x, y = start[replica, lane, 0], start[replica, lane, 1]
         place(cloud, physics, lane, x, y)
-        point(cloud, lane, angle)
+        for variable in range(len(boxes.values)):
+            value = boxes.values[variable, replica, particle]
+            if is_copied:
+                value = start[replica, lane, 2 + variable]
+            if variable == ORIENTATION:
+                value = wrapped(value, math.tau)
+            if not math.isfinite(x + y + value):
+                return TOO_FAR
+            reals[variable_at(cloud, lane, variable, rows.VALUE)] = value
+            reals[variable_at(cloud, lane, variable, rows.RESIDUAL)] = value - np.float32(value)
+        scale, turn_scale = 1.0, 1.0
+        if len(boxes.diffusion_scale):
+            scale = boxes.diffusion_scale[replica, particle, 0]
+            turn_scale = boxes.diffusion_scale[replica, particle, 1]
+        kind = words[at(cloud, lane, rows.KIND)] = physics.kind_of[particle]
+        speed, torque = boxes.speed[replica, particle], boxes.torque[replica, particle]
+        inputs = (np.float64(kind), np.float64(particle), speed, torque, scale, turn_scale)
+        for row in range(len(inputs)):
+            reals[at(cloud, lane, rows.INPUTS + row)] = inputs[row]
         cloud.present[lane] = boxes.present[replica, particle] if len(boxes.present) else True
-        reals[at(lane, STRIDE)] = stride * kind.is_carried
-        reals[at(lane, TORQUE)] = turn / TAU * (kind.is_carried or kind.mobility == 0)
-        reals[at(lane, SPREAD)] = math.sqrt(2 * diffusion * dt) * kind.is_carried
-        reals[at(lane, TURN_SPREAD)] = math.sqrt(2 * rotational * dt) / TAU
-        reals[at(lane, CARRIED)], reals[at(lane, MOBILITY)] = kind.is_carried, kind.mobility
-        reals[at(lane, TURN_MOBILITY)] = kind.rotational_mobility
-        words[at(lane, KIND)] = words[pair_at(lane, SHOWN_POSE) + 1] = physics.kind_of[particle]
-        reals[at(lane, DIAMETER)] = reals[pair_at(lane, SHOWN_SIZE)] = kind.diameter
-        reals[at(lane, COMPLIANCE)] = reals[pair_at(lane, SHOWN_SIZE) + 1] = kind.compliance
-        generators = words[pair_at(lane - lane % LANES, GENERATOR) :]
+        generators = words[pair_at(cloud, lane - lane % LANES, rows.GENERATOR) :]
         seed_lane(generators, lane % LANES, branch(cloud.key, particle))
     return OK
 
@@ -317,9 +310,9 @@ def load_cloud(cloud: Cloud, physics: Physics, boxes: Boxes, replica: int) -> in
 def fold_lane(cloud: Cloud, physics: Physics, lane: int) -> None:
     """Add a particle's recent moves to its float64 position."""
     x, y = position_of(cloud, lane)
-    cloud.travelled[lane, 0] += cloud.reals[at(lane, MOVED_X)]
-    cloud.travelled[lane, 1] += cloud.reals[at(lane, MOVED_Y)]
-    cloud.reals[at(lane, MOVED_X)] = cloud.reals[at(lane, MOVED_Y)] = 0.0
+    for axis in range(2):
+        cloud.travelled[lane, axis] += cloud.reals[at(cloud, lane, rows.MOVED_X + axis)]
+        cloud.reals[at(cloud, lane, rows.MOVED_X + axis)] = 0.0
     place(cloud, physics, lane, wrapped(x, physics.period_x), wrapped(y, physics.period_y))
 
 
@@ -331,6 +324,17 @@ def unload_cloud(cloud: Cloud, physics: Physics, boxes: Boxes, replica: int, fir
         for axis in range(2):
             boxes.position[replica, particle, axis] = cloud.anchor[lane, axis]
             boxes.travelled[replica, particle, axis] += cloud.travelled[lane, axis]
-        boxes.angle[replica, particle] = cloud.words[at(lane, PHASE)] * (TAU / FULL_CIRCLE)
+        for variable in range(len(boxes.values)):
+            rounded = cloud.reals[variable_at(cloud, lane, variable, rows.VALUE)]
+            value = (
+                np.float64(rounded) + cloud.reals[variable_at(cloud, lane, variable, rows.RESIDUAL)]
+            )
+            # A limit is met exactly, though float32 may not have that number.
+            for side in range(2):
+                limit = physics.limits[kind_in(cloud, lane), variable, side]
+                value = limit if rounded == np.float32(limit) else value
+            if variable == ORIENTATION:
+                value = wrapped(value, math.tau)
+            boxes.values[variable, replica, particle] = value
         if lane >= physics.predators:
             boxes.captures[replica, particle] += cloud.captures[lane]

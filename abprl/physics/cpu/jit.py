@@ -16,10 +16,9 @@ from abprl.physics.cpu.cache import numba_cache
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
 # Nothing of these goes into what Numba compiles.
-_APART = ("writer.py", "terms.py", "bounce.py", "operations.py", "packing.py", "backend.py")
-_SOURCES = sorted(
-    path for path in (*_HERE.glob("*.py"), *_HERE.parent.glob("*.py")) if path.name not in _APART
-)
+_APART = ("writer.py", "bounce.py", "packing.py", "backend.py")
+_FOLDERS = (_HERE, _HERE.parent, _HERE.parent / "_step", _HERE.parents[1] / "forces")
+_SOURCES = sorted(p for folder in _FOLDERS for p in folder.glob("*.py") if p.name not in _APART)
 _SOURCE_DIGEST = hashlib.sha1(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 
 

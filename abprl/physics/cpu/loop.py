@@ -3,14 +3,29 @@
 import numpy as np
 from numba import prange
 
-from abprl.physics.bodies import MOST_WALL_PUSHES
-from abprl.physics.cpu import bodies, walls
-from abprl.physics.cpu import cloud as rows
-from abprl.physics.cpu.capture import capture
-from abprl.physics.cpu.cloud import OK, PAIRS_STALE, Boxes, Cloud, Physics, Table, to_fixed
+from abprl.physics._step.rigid import MOST_WALL_PUSHES
+from abprl.physics.cpu import bodies, rows, walls
+from abprl.physics.cpu.capture import capture, suspect_margin
+from abprl.physics.cpu.cloud import (
+    NOT_OPEN,
+    OK,
+    PAIRS_STALE,
+    TOO_FAR,
+    TOO_NARROW,
+    Boxes,
+    Cloud,
+    Physics,
+    Table,
+    fold_lane,
+    load_cloud,
+    motion_key,
+    new_cloud,
+    to_fixed,
+    unload_cloud,
+)
 from abprl.physics.cpu.jit import hot, inline, kernel, routine, threaded
 from abprl.physics.cpu.lanes import LANES, lowest_lane
-from abprl.physics.cpu.machine_code import COMMIT, PROPOSE, REFLECT, SEPARATE, call_phase
+from abprl.physics.cpu.machine_code import call_phase
 from abprl.physics.cpu.neighbours import (
     Grid,
     cell_in,
@@ -19,6 +34,7 @@ from abprl.physics.cpu.neighbours import (
     new_pair_table,
     sort_by_cell,
 )
+from abprl.physics.cpu.phases import COMMIT, PREPARE, PROPOSE, REFLECT
 
 STEPS_PER_FOLD = 512
 
@@ -65,34 +81,30 @@ def _phase(cloud: Cloud, address: int, parity: int, time: float, threads: int | 
 def _reflect_stale(cloud: Cloud, physics: Physics, table: Table, first: int, last: int) -> int:
     """List the walls of the blocks that `reflect` has left out, and let it make up for them."""
     for block in range(first, last):
-        stale = np.int64(cloud.words[block * rows.BLOCK_WORDS + rows.STALE_LANES])
+        stale = np.int64(cloud.words[block * cloud.stride + rows.STALE_LANES])
         if stale:
             while stale:
                 lane = block * LANES + lowest_lane(stale)
                 if not walls.list_walls(cloud, physics, table, lane):
                     physics.widths[1] = max(physics.widths[1], 2 * table.width)
-                    return rows.TOO_NARROW
+                    return TOO_NARROW
                 stale &= stale - 1
             call_phase(physics.phases[REFLECT], cloud.frame, block, block + 1, 0, 0.0)
     return OK
 
 
 @hot
-def _move_bodies(cloud: Cloud, physics: Physics, table: Table, parity: int) -> int:
-    """Replace the beads' impulses by rigid moves that no wall would reflect."""
-    bodies.find_steps(cloud, physics, parity)
+def _move_bodies(cloud: Cloud, physics: Physics, table: Table) -> int:
+    """Replace the beads' shares by rigid moves that no wall would reflect."""
+    bodies.add_shares(cloud, physics)
     first, last = physics.predators // LANES, (len(physics.leaders) + LANES - 1) // LANES
     for pushes in range(MOST_WALL_PUSHES + 2):
         status = bodies.move_beads(cloud, physics)
         if status or len(physics.walls) == 0 or pushes > MOST_WALL_PUSHES:
             break
-        bodies.copy_moves(cloud, first, last, rows.MOVE_X, rows.TRIAL_X)
         call_phase(physics.phases[REFLECT], cloud.frame, first, last, 0, 0.0)
         status = _reflect_stale(cloud, physics, table, first, last)
-        is_pushed = bodies.push_from_walls(cloud, physics, pushes < MOST_WALL_PUSHES)
-        # Other particles share these blocks, and are yet to be reflected.
-        bodies.copy_moves(cloud, first, last, rows.TRIAL_X, rows.MOVE_X)
-        if status or not is_pushed:
+        if status or not bodies.push_from_walls(cloud, physics, pushes < MOST_WALL_PUSHES):
             break
     if not status:
         bodies.make_steps(cloud)
@@ -111,20 +123,21 @@ def _run(
     threads: int | None,
 ) -> tuple[int, int]:
     """Returns the number of steps that were completed, and a status."""
-    phases, has_pairs, is_stale = physics.phases, physics.longest_range > 0, True
+    phases, is_stale = physics.phases, True
+    _phase(cloud, phases[PREPARE], 0, 0.0, threads)
+    margin = suspect_margin(cloud) if physics.has_bridges else 0.0
     for step in range(steps):
         if step % STEPS_PER_FOLD == STEPS_PER_FOLD - 1:
             _fold(cloud, physics)
-        # After a long step, solid particles make a second move, out of their overlaps.
-        for is_mirror in range(1 + physics.mirrors):
-            status, needs_pairs = OK, is_mirror or physics.has_soft_pairs
-            if has_pairs and is_stale and needs_pairs:
+        time = began + step * physics.dt
+        for move in range(len(physics.sums_pairs)):
+            status = OK
+            if is_stale and physics.sums_pairs[move]:
                 status, is_stale = list_neighbours(cloud, physics, grid, pairs, threads), False
             if not status:
-                first = phases[SEPARATE if is_mirror else PROPOSE]
-                status = _phase(cloud, first, step & 1, began + step * physics.dt, threads)
+                status = _phase(cloud, phases[PROPOSE + move], step & 1, time, threads)
             if not status and len(physics.bodies):
-                status = _move_bodies(cloud, physics, near_walls, -1 if is_mirror else step & 1)
+                status = _move_bodies(cloud, physics, near_walls)
             if (
                 not status
                 and len(physics.walls)
@@ -133,9 +146,9 @@ def _run(
                 status = _reflect_stale(cloud, physics, near_walls, np.int64(0), cloud.blocks)
             if status:
                 return step, status
-            status = _phase(cloud, phases[COMMIT], 0, 0.0, threads)
-            if not is_mirror:
-                status |= capture(cloud, physics, step)
+            status = _phase(cloud, phases[COMMIT], 0, time, threads)
+            if move == 0:
+                status |= capture(cloud, physics, step, time, margin)
             if status & ~PAIRS_STALE:
                 return step, status & ~PAIRS_STALE
             is_stale |= status != OK
@@ -145,7 +158,7 @@ def _run(
 @hot
 def _fold(cloud: Cloud, physics: Physics) -> None:
     for lane in range(len(cloud.members)):
-        rows.fold_lane(cloud, physics, lane)
+        fold_lane(cloud, physics, lane)
 
 
 @routine
@@ -153,7 +166,7 @@ def _advance_cloud(
     cloud: Cloud, physics: Physics, began: float, steps: int, threads: int | None
 ) -> tuple[int, int]:
     if not walls.all_open(cloud, physics):
-        return 0, rows.NOT_OPEN
+        return 0, NOT_OPEN
     grid = new_grid(physics, len(cloud.members) if physics.longest_range else 0)
     pairs = new_pair_table(cloud, physics.widths[0])
     near_walls = walls.new_wall_table(cloud, len(cloud.nearest) - 1)
@@ -182,17 +195,17 @@ def advance_pieces(
     while task < last:
         replica, piece = task // pieces, task % pieces
         members = _members(physics, boxes, replica, piece, pieces)
-        cloud = rows.new_cloud(rows.motion_key(boxes, replica, steps_before), members, physics)
-        if rows.load_cloud(cloud, physics, boxes, replica) != OK:
-            return rows.TOO_FAR, replica, -1
+        cloud = new_cloud(motion_key(boxes, replica, steps_before), members, physics)
+        if load_cloud(cloud, physics, boxes, replica) != OK:
+            return TOO_FAR, replica, 0
         bodies.load_poses(cloud, physics, boxes, replica)
         began = (boxes.earlier_steps[replica] + boxes.step[replica]) * physics.short_dt
         began += steps_before * physics.dt
         done, status = _advance_cloud(cloud, physics, began, steps, threads)
-        if status == rows.TOO_NARROW:
+        if status == TOO_NARROW:
             continue  # Nothing has been written back, so the piece starts again with wider lists.
         _fold(cloud, physics)
-        rows.unload_cloud(cloud, physics, boxes, replica, 0 if piece == 0 else predators)
+        unload_cloud(cloud, physics, boxes, replica, 0 if piece == 0 else predators)
         bodies.unload_poses(cloud, physics, boxes, replica)
         if status != OK:
             return status, replica, steps_before + done
@@ -207,13 +220,14 @@ def advance_pieces(
 
 @kernel
 def copy_predators(
-    predators: np.ndarray, position: np.ndarray, angle: np.ndarray, start: np.ndarray
+    predators: np.ndarray, position: np.ndarray, values: np.ndarray, start: np.ndarray
 ) -> None:
     for replica in range(len(start)):
         for lane, particle in enumerate(predators):
-            start[replica, lane, 0] = position[replica, particle, 0]
-            start[replica, lane, 1] = position[replica, particle, 1]
-            start[replica, lane, 2] = angle[replica, particle]
+            for axis in range(2):
+                start[replica, lane, axis] = position[replica, particle, axis]
+            for variable in range(len(values)):
+                start[replica, lane, 2 + variable] = values[variable, replica, particle]
 
 
 @kernel

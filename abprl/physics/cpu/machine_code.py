@@ -1,6 +1,7 @@
-"""From a plan to machine code, which is cached by what it computes, and how the loop calls it."""
+"""From a step to machine code, which is cached by what it computes, and how the loop calls it."""
 
 import hashlib
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -11,10 +12,11 @@ from numba.core import types
 from torch import Tensor
 
 from abprl import compiling
+from abprl.physics._step.compose import Step
 from abprl.physics.cpu import cloud, target
 from abprl.physics.cpu.cache import cached_bytes
 from abprl.physics.cpu.lanes import floats, for_numba
-from abprl.physics.cpu.phases import PHASES, write_phase
+from abprl.physics.cpu.phases import phases_of
 from abprl.physics.cpu.values import (
     FLOAT,
     INDEX,
@@ -26,11 +28,9 @@ from abprl.physics.cpu.values import (
     writing_with,
 )
 from abprl.physics.cpu.writer import Writer
-from abprl.physics.kernel_plan import Plan
 
 # The frame, the first block and the one after the last, the step's parity and the time.
 SIGNATURE = ir.FunctionType(INDEX, [INDEX.as_pointer(), INDEX, INDEX, INDEX, FLOAT])
-PROPOSE, REFLECT, COMMIT, SEPARATE = range(len(PHASES))
 
 
 class Frame:
@@ -39,10 +39,8 @@ class Frame:
     `slots` gathers, for each number that is asked for, its place in `Physics.numbers`.
     """
 
-    def __init__(
-        self, function: ir.Function, slots: dict[Any, int], tables: frozenset[Any]
-    ) -> None:
-        self._frame, self._slots, self._tables = function.args[0], slots, tables
+    def __init__(self, function: ir.Function, slots: dict[Any, int]) -> None:
+        self._frame, self._slots = function.args[0], slots
         self.first, self.last, self.parity, self.time = map(Value, function.args[1:])
         self.entry = ir.IRBuilder(function.append_basic_block())
 
@@ -57,14 +55,12 @@ class Frame:
         with writing_with(self.entry):
             return floats(self._slot(key, FLOAT))
 
-    def argument(self, term: int, name: str) -> Any:
-        """A parameter or a table of this term, or else a number that all terms share."""
-        if (term, name) not in self._tables:
-            return self.number((term, name))
+    def table(self, index: int) -> tuple[Memory, Value]:
+        """Its samples, and the index of the last."""
         with writing_with(self.entry):
-            start = self._slot((term, name, "start"), WORD)
+            start = self._slot(("start", index), WORD)
             samples = self.memory(cloud.NUMBERS, FLOAT).from_index(start)
-        return samples, self.number((term, name, "last"))
+        return samples, self.number(("last", index))
 
     def _slot(self, key: Any, element: Any) -> Value:
         return self.memory(cloud.NUMBERS, element).read(
@@ -82,43 +78,39 @@ class Kernel(NamedTuple):
     slots: dict[Any, int]
     engine: Any
 
-    def numbers(self, arguments: dict[Any, Any]) -> np.ndarray:
-        """The array that the phases read their arguments from. The time step comes first."""
-        arguments, tables, end = dict(arguments), [], len(self.slots)
-        for key, table in list(arguments.items()):
-            if isinstance(table, Tensor):
-                arguments[*key, "start"] = np.int32(end).view(np.float32)
-                arguments[*key, "last"] = len(table) - 1
-                tables.append(table.numpy())
-                end += len(table)
-        values = [arguments[key if key in arguments else key[1]] for key in self.slots]
+    def numbers(self, numbers: Mapping[Any, float], tables: Sequence[Tensor]) -> np.ndarray:
+        """The array that the phases read their arguments from."""
+        known: dict[Any, Any] = dict(numbers)
+        end = len(self.slots)
+        for index, table in enumerate(tables):
+            known["start", index] = np.int32(end).view(np.float32)
+            known["last", index] = len(table) - 1
+            end += len(table)
+        parts = [[known[key] for key in self.slots], *(table.numpy() for table in tables)]
         with np.errstate(over="ignore"):
-            return np.concatenate([np.array(one, np.float32) for one in (values, *tables)])
-
-
-def kernel_for(plan: Plan, arguments: dict[Any, Any], prefetches: bool) -> Kernel:
-    tables = frozenset(key for key, value in arguments.items() if isinstance(value, Tensor))
-    return _kernel(plan, tables, prefetches)
+            return np.concatenate([np.array(part, np.float32) for part in parts])
 
 
 @cache
-def _kernel(plan: Plan, tables: frozenset[Any], prefetches: bool) -> Kernel:
-    module, slots = ir.Module(), {"dt": 0}
-    for name in PHASES:
+def kernel_for(step: Step, prefetches: bool) -> Kernel:
+    module = ir.Module()
+    slots: dict[Any, int] = {}
+    phases = {f"phase_{n}": phase for n, phase in enumerate(phases_of(step, prefetches))}
+    for name, write in phases.items():
         function = ir.Function(module, SIGNATURE, name)
         function.attributes.add("nounwind")
         function.attributes.alignstack = 64  # Or the lanes that spill would straddle cache lines.
         # Variables are put at the start of the first block, which would upset another builder.
         variables = function.append_basic_block()
-        frame, body = Frame(function, slots, tables), function.append_basic_block()
+        frame, body = Frame(function, slots), function.append_basic_block()
         ir.IRBuilder(variables).branch(frame.entry.block)
         with writing_with(ir.IRBuilder(body)):
-            writer = Writer(plan, frame)
-            write_phase(name, writer, prefetches)
+            writer = Writer(step, frame)
+            write(writer)
             builder().ret(writer.status().code)
         frame.entry.branch(body)
     engine = load_module(module)
-    addresses = [engine.get_function_address(name) for name in PHASES]
+    addresses = [engine.get_function_address(name) for name in phases]
     return Kernel(np.array(addresses, np.int64), slots, engine)
 
 

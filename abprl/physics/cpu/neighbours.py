@@ -11,9 +11,12 @@ import numpy as np
 from numba import prange
 
 from abprl.physics import wca
-from abprl.physics.cpu import cloud as rows
+from abprl.physics.cpu import rows
 from abprl.physics.cpu.cloud import (
-    BLOCK_WORDS,
+    CROWDED,
+    OK,
+    PAIRS,
+    TOO_NARROW,
     Cloud,
     Physics,
     Table,
@@ -59,7 +62,7 @@ class Grid(NamedTuple):
 @routine
 def new_pair_table(cloud: Cloud, width: int) -> Table:
     table = Table(width, aligned_words(cloud.blocks * LANES * width))
-    announce(cloud, rows.PAIRS, table.words, width)
+    announce(cloud, PAIRS, table.words, width)
     return table
 
 
@@ -117,14 +120,14 @@ def sort_by_cell(grid: Grid) -> None:
 def _fill_grid(cloud: Cloud, physics: Physics, grid: Grid) -> None:
     words = cloud.words
     for lane in range(len(cloud.members)):
-        cell = cell_in(grid, words[at(lane, rows.X)], words[at(lane, rows.Y)])
+        cell = cell_in(grid, words[at(cloud, lane, rows.X)], words[at(cloud, lane, rows.Y)])
         # Particles that nobody feels go to a last cell, which nobody searches.
         is_felt = physics.kinds[kind_in(cloud, lane)].is_felt and cloud.present[lane]
         grid.cell[lane] = cell if is_felt else grid.columns * grid.rows
     sort_by_cell(grid)
     for slot in range(len(cloud.members)):
         lane = grid.lane[slot]
-        grid.x[slot], grid.y[slot] = words[at(lane, rows.X)], words[at(lane, rows.Y)]
+        grid.x[slot], grid.y[slot] = words[at(cloud, lane, rows.X)], words[at(cloud, lane, rows.Y)]
 
 
 @inline
@@ -132,8 +135,14 @@ def _is_partner(cloud: Cloud, physics: Physics, lane: int, other: int) -> bool:
     """The exact test, for a world in which it matters who the two are."""
     reach = physics.ranges[kind_in(cloud, lane), kind_in(cloud, other)]
     words, owners = cloud.words, physics.owners
-    dx = np.int32(words[at(other, rows.X)] - words[at(lane, rows.X)]) * physics.period_x
-    dy = np.int32(words[at(other, rows.Y)] - words[at(lane, rows.Y)]) * physics.period_y
+    dx = (
+        np.int32(words[at(cloud, other, rows.X)] - words[at(cloud, lane, rows.X)])
+        * physics.period_x
+    )
+    dy = (
+        np.int32(words[at(cloud, other, rows.Y)] - words[at(cloud, lane, rows.Y)])
+        * physics.period_y
+    )
     is_near = dx * dx + dy * dy < ((reach + physics.skin) * FULL_CIRCLE) ** 2
     return reach > 0 and is_near and owners[cloud.members[lane]] != owners[cloud.members[other]]
 
@@ -144,7 +153,7 @@ def _scan(
 ) -> int:
     """List the partners of `lane` in a range of cells; returns how many it has so far."""
     first = lane // LANES * table.width * LANES + lane % LANES
-    x, y = cloud.words[at(lane, rows.X)], cloud.words[at(lane, rows.Y)]
+    x, y = cloud.words[at(cloud, lane, rows.X)], cloud.words[at(cloud, lane, rows.Y)]
     reach = physics.kinds[kind_in(cloud, lane)].longest_range + physics.skin
     slot, end = int(np.int64(grid.begin[cells[0]])), int(np.int64(grid.begin[cells[1]]))
     while slot < end and found <= physics.most_partners:
@@ -160,11 +169,11 @@ def _scan(
             other = grid.lane[slot + lowest_lane(near)]
             near &= near - 1
             if found < table.width:
-                table.words[first + found * LANES] = pair_at(other, 0)
+                table.words[first + found * LANES] = pair_at(cloud, other, 0)
             if physics.ranges_differ:
                 is_partner = _is_partner(cloud, physics, lane, other)
                 if found < table.width and not is_partner:
-                    table.words[first + found * LANES] = pair_at(lane, 0)
+                    table.words[first + found * LANES] = pair_at(cloud, lane, 0)
                 found += is_partner
             else:
                 found += other != lane
@@ -179,7 +188,7 @@ def _list_blocks(
     columns, words = grid.columns, cloud.words
     across, up = int(columns > 1), int(grid.rows > 1)
     for block in range(first, last):
-        start, depth = block * BLOCK_WORDS, 0
+        start, depth = block * cloud.stride, 0
         for row in range(block * table.width, (block + 1) * table.width):
             store(table.words, row * LANES, lane_numbers(0) * 2 + start)
         store(words, start + rows.LISTED_X * LANES, load(words, start + rows.X * LANES))
@@ -187,8 +196,8 @@ def _list_blocks(
         for lane in range(block * LANES, min((block + 1) * LANES, len(cloud.members))):
             if not (physics.kinds[kind_in(cloud, lane)].longest_range and cloud.present[lane]):
                 continue
-            column = cell_of(words[at(lane, rows.X)], columns)
-            own_row, found = cell_of(words[at(lane, rows.Y)], grid.rows), 0
+            column = cell_of(words[at(cloud, lane, rows.X)], columns)
+            own_row, found = cell_of(words[at(cloud, lane, rows.Y)], grid.rows), 0
             for row in range(own_row - up, own_row + up + 1):
                 left = (row + grid.rows if row < 0 else 0 if row == grid.rows else row) * columns
                 beside = left + max(column - across, 0), left + min(column + across + 1, columns)
@@ -222,10 +231,10 @@ def list_neighbours(
         _list_blocks_in_parts(cloud, physics, grid, table, threads)
     deepest = 0
     for block in range(cloud.blocks):
-        deepest = max(deepest, cloud.words[block * BLOCK_WORDS + rows.PAIR_DEPTH])
+        deepest = max(deepest, cloud.words[block * cloud.stride + rows.PAIR_DEPTH])
     if deepest <= table.width:
-        return rows.OK
+        return OK
     if deepest > physics.most_partners:
-        return rows.CROWDED
+        return CROWDED
     physics.widths[0] = max(physics.widths[0], deepest + 1 + deepest // 2)
-    return rows.TOO_NARROW
+    return TOO_NARROW

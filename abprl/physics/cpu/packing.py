@@ -1,15 +1,20 @@
 """A `World` as the numbers that the kernels take."""
 
+from typing import Any
+
 import numpy as np
 
-from abprl.physics import wca
+from abprl.physics import placement, wca
+from abprl.physics._step.compose import Step
+from abprl.physics._step.lowering import Lowering
 from abprl.physics.cpu import neighbours
 from abprl.physics.cpu.cloud import BODY_RECORD, KIND_RECORD, Physics
 from abprl.physics.cpu.machine_code import kernel_for
 from abprl.physics.cpu.maths import FULL_CIRCLE
+from abprl.physics.cpu.rows import Layout
 from abprl.physics.cpu.walls import FIRST_WALL_WIDTH
-from abprl.physics.kernel_plan import plan_for
 from abprl.physics.regions import Region
+from abprl.physics.rigid_motion import Bodies, corners
 from abprl.physics.world import World
 
 # The lists of one box may take 4 GB.
@@ -22,36 +27,31 @@ PREFETCH_ABOVE = 20_000
 LONG_STEP_SKIN = 1.3
 
 
-def packed(world: World) -> Physics:
-    space, (plan, arguments) = world.space, plan_for(world)
-    skin, longest_move = _skin(world), min(space.edges) / 2
-    arguments |= {"dt": world.step, "skin": skin, "longest_move": longest_move}
-    arguments["longest_push"] = world.longest_push
-    for axis, period in zip("xy", space.periods, strict=True):
-        arguments[f"{axis}_per_word"] = period / FULL_CIRCLE
-        arguments[f"words_per_{axis}"] = FULL_CIRCLE / period
-    is_large = world.particles > PREFETCH_ABOVE and bool(world.pair_terms)
-    kernel, walls = kernel_for(plan, arguments, is_large), space.walls
+def packed(world: World, step: Step, lowering: Lowering, dt: float) -> Physics:
+    """For steps of the length `dt`."""
+    space, skin, walls = world.space, _skin(world), world.space.walls
+    numbers: dict[Any, float] = dict(enumerate(lowering.numbers(dt)))
+    numbers["skin"] = skin
+    for axis, period in enumerate(space.periods):
+        numbers["length", axis], numbers["words", axis] = period / FULL_CIRCLE, FULL_CIRCLE / period
+    kernel = kernel_for(step, world.particles > PREFETCH_ABOVE and bool(world.pair_terms))
     table, near = (
         (walls.table, walls.near) if walls else (np.zeros((0, 0)), np.zeros((0,) * 3, np.int32))
     )
     is_wall = near < len(table) - 1
     predators = world.indices("is_predator").numpy()
     leaders = np.concatenate((predators, world.indices("body").numpy()))
-    bodies, beads = _bodies(world, len(predators))
+    bodies, links, outlines = _bodies(world, len(predators))
     ranges = world.ranges[world.ranges.any(1)][:, world.ranges.any(0)]
     return Physics(
-        dt=world.step,
+        dt=dt,
         short_dt=world.dt,
-        long_steps=plan.long_steps,
-        mirrors=bool(plan.mirrors),
-        has_soft_pairs=bool(plan.pairs),
-        bridge_margin=0.0,
+        has_bridges=step.has_bridges,
         period_x=space.periods[0],
         period_y=space.periods[1],
         extent_x=space.extents[0],
         extent_y=space.extents[1],
-        longest_move=longest_move,
+        longest_move=min(space.edges) / 2,
         skin=skin,
         longest_range=float(world.ranges.max()),
         ranges_differ=len(np.unique(ranges)) > 1 or bool(world.bodies),
@@ -60,8 +60,12 @@ def packed(world: World) -> Physics:
         wall_columns=near.shape[1],
         wall_rows=near.shape[0],
         predators=len(predators),
+        stride=Layout(step).stride,
+        draws=step.shared.draws,
         phases=kernel.addresses,
-        numbers=kernel.numbers(arguments),
+        numbers=kernel.numbers(numbers, lowering.tables()),
+        sums_pairs=np.array([bool(move.summands) for move in step.moves]),
+        limits=world._names.limits(),
         leaders=leaders,
         followers=np.delete(np.arange(world.particles), leaders),
         kinds=_kinds(world),
@@ -70,7 +74,10 @@ def packed(world: World) -> Physics:
         ranges=world.ranges,
         clearances=np.ascontiguousarray(world.clearances),
         bodies=bodies,
-        beads=beads,
+        arms=world._arms[leaders] if world.bodies else np.zeros((0, 2)),
+        links=links,
+        outlines=outlines,
+        corners=corners(world),
         walls=table,
         near_walls=np.append(near[is_wall], np.arange(len(table) - 1, dtype=np.int32)),
         near_begin=np.cumsum([0, *is_wall.sum(-1).flat, len(table) - 1]),
@@ -95,27 +102,31 @@ def _kinds(world: World) -> np.ndarray:
     for index, kind in enumerate(world.kinds):
         region = kind.start if isinstance(kind.start, Region) else everywhere
         special = {
-            "mobility": 1.0 if kind.body else 0.0 if kind.pinned else kind.mobility,
             "region": region[:4],
             "region_is_disc": region.is_disc,
             "longest_range": world.ranges[index].max(),
             "is_felt": world.ranges[:, index].any(),
-            "is_carried": not (kind.pinned or kind.body),
         }
         for name in KIND_RECORD.names or ():
             records[index][name] = special[name] if name in special else getattr(kind, name)
     return records
 
 
-def _bodies(world: World, first_lane: int) -> tuple[np.ndarray, np.ndarray]:
-    records, beads = [], [np.zeros((first_lane, 2))]
+def _bodies(world: World, first_lane: int) -> tuple[np.ndarray, ...]:
+    outlines = np.zeros((len(world.kinds), len(world.kinds), 2), np.int64)
+    records, links = [], np.zeros((0, 4))
     for kind in world.bodies:
         assert kind.body is not None
-        mobility = [1 / friction for friction in kind.body.friction(kind.mobility)]
-        for _ in range(kind.objects):
-            last_lane = first_lane + len(kind.body.beads)
-            hollow = kind.body.hollow * kind.solid
-            records.append((first_lane, last_lane, mobility, kind.thermal_energy, hollow))
-            beads.append(kind.body.beads)
-            first_lane = last_lane
-    return np.array(records, BODY_RECORD), np.concatenate(beads)
+        bodies, size = Bodies(world, kind.name), len(kind.body.beads)
+        own = len(links), len(links) + len(bodies.links)
+        links = np.concatenate((links, bodies.links))
+        index, shape = world.kinds.index(kind), (bodies.mobilities, kind.body.radius, kind.body.hollow)
+        for guest, prey in enumerate(world.kinds):
+            if prey.is_prey and world.predators:
+                edges = kind.body.beads[placement._barrier(world, kind, prey)].reshape(-1, 4)
+                outlines[index, guest] = len(links), len(links) + len(edges)
+                links = np.concatenate((links, edges))
+        for first in range(first_lane, first_lane + kind.count, size):
+            records.append((index, first, first + size, *own, *shape))
+        first_lane += kind.count
+    return np.array(records, BODY_RECORD), links, outlines

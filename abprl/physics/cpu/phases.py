@@ -1,141 +1,138 @@
-"""The phases of a time step, written for one `Plan`. Each works through a range of blocks.
+"""The phases of a call, written for one `Step`. Each works through a range of blocks.
 
-- `propose` finds every move and turn, from the state before the step.
+- `prepare` works out the constants, once in a call.
+- `propose` evaluates one of the step's moves, from the state before it.
 - `reflect` bounces the moves off the listed walls.
 - `commit` applies them.
-- `separate` finds the moves that mirror the overlaps after a long step.
+- `respawn` gives one lane the variables of a particle that has been put back.
 """
 
-from abprl.forces.graph import variables_in
-from abprl.forces.terms import Law
-from abprl.physics.backend_base import LARGEST_TURN
-from abprl.physics.cpu import cloud as rows
-from abprl.physics.cpu.bounce import reflect
-from abprl.physics.cpu.cloud import BLOCK_WORDS, TAU
-from abprl.physics.cpu.generator import normals
-from abprl.physics.cpu.lanes import (
-    LANES,
-    floats,
-    fma,
-    of_floats,
-    prefetch,
-    store_pairs,
-    to_words,
-)
-from abprl.physics.cpu.maths import Lanes, cos_sin, to_phase
-from abprl.physics.cpu.terms import single, sum_pairs
-from abprl.physics.cpu.values import (
-    when,
-)
-from abprl.physics.cpu.writer import Block, Writer, sum_of_squares, total_of
+from collections.abc import Callable, Sequence
+from functools import partial
 
-PHASES = ("propose", "reflect", "commit", "separate")
+from abprl.physics._step import slots
+from abprl.physics._step.compose import Step
+from abprl.physics._step.lowering import Stage
+from abprl.physics.cpu import cloud, rows
+from abprl.physics.cpu.bounce import reflect
+from abprl.physics.cpu.generator import normals
+from abprl.physics.cpu.lanes import LANES, lane_numbers, prefetch, store_pairs, to_words, where
+from abprl.physics.cpu.maths import Lanes
+from abprl.physics.cpu.values import when
+from abprl.physics.cpu.writer import Block, Writer, variable_row
+
+# The places in the list of `phases_of`. Further moves follow the first.
+PREPARE, RESPAWN, REFLECT, COMMIT, PROPOSE = range(5)
 # Partners in the next row of cells lie up to ROW_AHEAD blocks ahead.
 BLOCKS_AHEAD, ROW_AHEAD = 4, 1500 // LANES
+# So many pairs of normals are drawn side by side. More would run out of registers.
+PAIRS_AT_ONCE = 4
+
+Phase = Callable[[Writer], None]
 
 
-def write_phase(name: str, writer: Writer, prefetches: bool) -> None:
-    """Write one of the `PHASES`. A kernel that `prefetches` is for clouds that leave the caches."""
-    work = dict(zip(PHASES, (_propose, reflect, _commit, _separate), strict=True))[name]
-    # A loop of its own is quicker for the noise, unless it has to fetch the blocks again.
-    if name == "propose" and not prefetches:
-        with when(writer.frame.parity == 0):
-            for block in writer.blocks():
-                _draw_noise(block)
+def phases_of(step: Step, prefetches: bool) -> list[Phase]:
+    """What writes each phase. A kernel that `prefetches` is for clouds that leave the caches."""
+    works = (_prepare, _respawn, reflect, partial(_commit, prefetches=prefetches))
+    moves = (partial(_propose, stage=stage, prefetches=prefetches) for stage in step.moves)
+    return [*(partial(_for_each_block, work=work) for work in works), *moves]
+
+
+def _for_each_block(writer: Writer, work: Callable[[Writer, Block], None]) -> None:
     for block in writer.blocks():
-        if prefetches:
-            _prefetch(writer, block, name)
-        if prefetches and name == "propose":
-            with when(writer.frame.parity == 0):
-                _draw_noise(block)
         work(writer, block)
 
 
-def _prefetch(writer: Writer, block: Block, phase: str) -> None:
-    ahead = block.memory.from_index(BLOCKS_AHEAD * BLOCK_WORDS)
-    used = {
-        "propose": range(rows.COMPLIANCE + 1),
-        "commit": (*range(rows.MOVED_Y + 1), *range(rows.SHOWN_PLACE, rows.LISTED_Y + 1)),
-    }.get(phase, ())
+def _prepare(writer: Writer, block: Block) -> None:
+    (constants,) = writer.run(Stage((writer.step.shared.constants,)), block)
+    for row, constant in zip(writer.layout.constants, constants, strict=True):
+        block[row] = constant
+    _show(writer, block)
+
+
+def _propose(writer: Writer, stage: Stage, prefetches: bool) -> None:
+    draws = stage is writer.step.moves[0]
+    # A loop of its own is quicker for the noise, unless it has to fetch the blocks again.
+    if draws and not prefetches:
+        with when(writer.frame.parity == 0):
+            _for_each_block(writer, _draw_noise)
+    for block in writer.blocks():
+        if prefetches:
+            _prefetch(writer, block, (rows.KIND, *range(rows.SHOWN_PLACE, writer.layout.shown)))
+            _prefetch_partners(writer, block)
+        if draws and prefetches:
+            with when(writer.frame.parity == 0):
+                _draw_noise(writer, block)
+        move, changes, faults = writer.run(stage, block)
+        is_used = block.words(rows.KIND) >= 0
+        block.put(rows.MOVE_X, [where(is_used, part, 0.0) for part in move])
+        block.put(variable_row(0, rows.CHANGE), changes, rows.PER_VARIABLE)
+        for flag, fault in zip((cloud.TOO_FAR, cloud.PUSHED_THROUGH), faults, strict=True):
+            writer.report(flag, fault & is_used)
+
+
+def _commit(writer: Writer, block: Block, prefetches: bool) -> None:
+    step = writer.step
+    if prefetches:
+        used = (rows.LISTED_X, rows.LISTED_Y, rows.SHOWN_PLACE, rows.SHOWN_PLACE + 1)
+        _prefetch(writer, block, (*used, *range(rows.X, variable_row(step.variables, 0))))
+    move, changes = writer.run(step.settle, block)
+    place = block.place() + [to_words(d * writer.number(("words", n))) for n, d in enumerate(move)]
+    block.put(rows.X, place)
+    block.put(rows.MOVED_X, block.vector(rows.MOVED_X) + move)
+    if step.has_walls:
+        block.put(rows.MOVE_X, move)
+    # Kahan's summation. A value that is wrapped or limited begins afresh.
+    gains = [one + block[variable_row(n, rows.RESIDUAL)] for n, one in enumerate(changes)]
+    olds = [block[variable_row(n, rows.VALUE)] for n in range(len(changes))]
+    sums = [old + gain for old, gain in zip(olds, gains, strict=True)]
+    (news,) = writer.run(step.confine, block, {slots.VALUE: sums.__getitem__})
+    for n, (gain, old, total, new) in enumerate(zip(gains, olds, sums, news, strict=True)):
+        lost = gain - (total - old)
+        lost = lost if new is total else where(new == total, lost, 0.0)
+        block.put(variable_row(n, rows.VALUE), (new, lost))
+    if any(stage.summands for stage in step.moves):
+        store_pairs(block.memory, rows.SHOWN_PLACE * LANES, *place)
+        _show(writer, block)
+        way, half_skin = (
+            writer.lengths(place - block.place(rows.LISTED_X)),
+            writer.number("skin") / 2,
+        )
+        writer.report(cloud.PAIRS_STALE, way.dot(way) > half_skin * half_skin)
+
+
+def _respawn(writer: Writer, block: Block) -> None:
+    """The caller passes the lane in place of the parity."""
+    is_chosen = lane_numbers(0) == writer.frame.parity
+    for n, start in enumerate(*writer.run(writer.step.respawn, block)):
+        for part, value in ((rows.VALUE, start), (rows.RESIDUAL, 0.0)):
+            block[variable_row(n, part)] = where(is_chosen, value, block[variable_row(n, part)])
+    _show(writer, block)
+
+
+def _show(writer: Writer, block: Block) -> None:
+    (shown,) = writer.run(Stage((writer.step.shared.shown,)), block)
+    for first in range(0, len(shown), 2):
+        both: Sequence[Lanes] = [*shown, shown[-1]][first : first + 2]
+        store_pairs(block.memory, (writer.layout.shown + first) * LANES, *both)
+
+
+def _draw_noise(writer: Writer, block: Block) -> None:
+    generators, pairs = block.memory.from_index(rows.GENERATOR * LANES), writer.step.shared.normals
+    for first in range(0, pairs, PAIRS_AT_ONCE):
+        drawn = normals(generators, 0, min(PAIRS_AT_ONCE, pairs - first))
+        block.put(writer.layout.noise + 2 * first, drawn)
+
+
+def _prefetch(writer: Writer, block: Block, used: Sequence[int]) -> None:
+    ahead = block.memory.from_index(BLOCKS_AHEAD * writer.layout.stride)
     for line in sorted({row * LANES // rows.CACHE_LINE_WORDS for row in used}):
         prefetch(ahead, line * rows.CACHE_LINE_WORDS)
-    if phase == "propose":
-        prefetch(block.memory, ROW_AHEAD * BLOCK_WORDS + rows.SHOWN_PLACE * LANES)
-        partners = writer.frame.memory(rows.PAIRS)
-        first = (block.number + BLOCKS_AHEAD) * writer.frame.width(rows.PAIRS) * LANES
-        for word in range(0, 6 * LANES, rows.CACHE_LINE_WORDS):
-            prefetch(partners, first + word)
 
 
-def _propose(writer: Writer, block: Block) -> None:
-    plan = writer.plan
-    noise_x, noise_y, noise = (block[writer.frame.parity * 3 + rows.NOISE + n] for n in range(3))
-    turn_spread, spread = block[rows.TURN_SPREAD], block[rows.SPREAD]
-    turn = fma(turn_spread, noise, block[rows.TORQUE])
-    heading, stride = block.words(rows.PHASE), block[rows.STRIDE]
-    if plan.long_steps:
-        heading += to_phase(turn * 0.5)
-        stride *= fma(fma(turn * turn, 0.5, turn_spread * turn_spread), -(TAU**2) / 12, 1.0)
-    cosine, sine = cos_sin(heading)
-    move_x, move_y = fma(stride, cosine, spread * noise_x), fma(stride, sine, spread * noise_y)
-
-    dt, felt = writer.number("dt"), [single(writer, block, term) for term in plan.singles]
-    if plan.pairs:
-        paired = sum_pairs(writer, block, plan.pairs)
-        felt.append(paired)
-        if pushes := [paired[name] for name in ("force_x", "force_y") if name in paired]:
-            push = sum_of_squares(*pushes) * sum_of_squares(block[rows.COMPLIANCE] * dt)
-            writer.report(rows.TOO_FAR, push > sum_of_squares(writer.number("longest_push")))
-    total = {name: total_of([one[name] for one in felt if name in one]) for name in Law._fields}
-
-    def weighted(*parts: tuple[str, int | None]) -> list[Lanes]:
-        return [
-            total[name] * dt if row is None else total[name] * (block[row] * dt)
-            for name, row in parts
-            if total[name] is not None
-        ]
-
-    move_x = total_of([move_x, *weighted(("force_x", rows.MOBILITY), ("flow_x", rows.CARRIED))])
-    move_y = total_of([move_y, *weighted(("force_y", rows.MOBILITY), ("flow_y", rows.CARRIED))])
-    turns = weighted(("turning", None), ("twist", rows.TURN_MOBILITY), ("rotation", rows.CARRIED))
-    if turns:
-        turn = fma(total_of(turns), 1 / TAU, turn)
-        writer.report(rows.TOO_FAR, ~(of_floats("fabs", turn) < LARGEST_TURN / TAU))
-    size = sum_of_squares(move_x, move_y)
-    writer.report(rows.TOO_FAR, ~(size < sum_of_squares(writer.number("longest_move"))))
-    block[rows.MOVE_X], block[rows.MOVE_Y], block[rows.TURN] = move_x, move_y, turn
-    if plan.has_bodies:
-        for row, name in ((rows.DRIFT_X, "flow_x"), (rows.DRIFT_Y, "flow_y")):
-            if total[name] is not None:
-                block[row] = total[name] * dt
-
-
-def _separate(writer: Writer, block: Block) -> None:
-    if writer.plan.mirrors:
-        impulse, mobility = sum_pairs(writer, block, writer.plan.mirrors), block[rows.MOBILITY]
-        block[rows.MOVE_X] = impulse["force_x"] * mobility
-        block[rows.MOVE_Y] = impulse["force_y"] * mobility
-        block[rows.TURN] = floats(0.0)
-
-
-def _commit(writer: Writer, block: Block) -> None:
-    move_x, move_y = block[rows.MOVE_X], block[rows.MOVE_Y]
-    x = block.words(rows.X) + to_words(move_x * writer.number("words_per_x"))
-    y = block.words(rows.Y) + to_words(move_y * writer.number("words_per_y"))
-    phase = block.words(rows.PHASE) + to_phase(block[rows.TURN])
-    block[rows.X], block[rows.Y], block[rows.PHASE] = x, y, phase
-    block[rows.MOVED_X] += move_x
-    block[rows.MOVED_Y] += move_y
-    if pair_terms := (*writer.plan.pairs, *writer.plan.mirrors):
-        store_pairs(block.memory, rows.SHOWN_PLACE * LANES, x, y)
-        if any("other_angle" in variables_in(term.law) for term in pair_terms):
-            store_pairs(block.memory, rows.SHOWN_POSE * LANES, phase, block.words(rows.KIND))
-        way = writer.lengths(x - block.words(rows.LISTED_X), y - block.words(rows.LISTED_Y))
-        half_skin = writer.number("skin") * 0.5
-        writer.report(rows.PAIRS_STALE, sum_of_squares(*way) > half_skin * half_skin)
-
-
-def _draw_noise(block: Block) -> None:
-    generators = block.memory.from_index(rows.GENERATOR * LANES)
-    for row, normal in enumerate(normals(generators, 0, 3), start=rows.NOISE):
-        block[row] = normal
+def _prefetch_partners(writer: Writer, block: Block) -> None:
+    prefetch(block.memory, ROW_AHEAD * writer.layout.stride + rows.SHOWN_PLACE * LANES)
+    partners = writer.frame.memory(cloud.PAIRS)
+    first = (block.number + BLOCKS_AHEAD) * writer.frame.width(cloud.PAIRS) * LANES
+    for word in range(0, 6 * LANES, rows.CACHE_LINE_WORDS):
+        prefetch(partners, first + word)

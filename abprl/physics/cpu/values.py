@@ -49,7 +49,8 @@ def convert(value: Any, kind: Any) -> Any:
     if isinstance(code.type, ir.VectorType):
         raise TypeError(f"{code.type} is not {kind}")
     if _is_real(element):
-        code = b.fptrunc(code, element) if _is_real(code.type) else b.sitofp(code, element)
+        resize = b.fptrunc if element == FLOAT else b.fpext
+        code = (resize if _is_real(code.type) else b.sitofp)(code, element)
     else:
         code = (b.trunc if code.type.width > element.width else b.sext)(code, element)
     if kind is element:

@@ -4,11 +4,24 @@ import math
 
 import numpy as np
 
+from abprl.physics._step import reflection
 from abprl.physics.backend_base import ROUNDING
-from abprl.physics.cpu import cloud as rows
-from abprl.physics.cpu.cloud import Cloud, Physics, Table, aligned_words, announce, at, fold_lane
+from abprl.physics.cpu import rows
+from abprl.physics.cpu.cloud import (
+    WALLS,
+    Cloud,
+    Physics,
+    Table,
+    aligned_words,
+    announce,
+    at,
+    fold_lane,
+    vector_in,
+    wrapped,
+)
 from abprl.physics.cpu.jit import hot, inline, routine
 from abprl.physics.cpu.lanes import LANES
+from abprl.physics.cpu.scalars import inlined
 from abprl.physics.walls import NORMAL_X, NORMAL_Y, SIDE, SIZE, X, Y
 
 # The rows of one entry of the list, named as in `reflection`. All are measured from the anchor.
@@ -19,6 +32,10 @@ OUT_OF_REACH = 1e30
 FIRST_WALL_WIDTH = 4
 # The margin of `reflection`, as a share of the reach: some dozens of float32's roundings.
 MARGIN = 4e-6
+
+_clearance, _crosses, _measured_from = map(
+    inlined, (reflection.clearance, reflection.crosses, reflection.measured_from)
+)
 
 
 @inline
@@ -32,14 +49,11 @@ def _around(physics: Physics, x: float, y: float, distance: float) -> tuple[int,
 
 
 @inline
-def _distance(walls: np.ndarray, wall: int, x: float, y: float) -> float:
-    """Negative behind a circle."""
-    x, y = x - walls[wall, X], y - walls[wall, Y]
-    if walls[wall, SIDE]:
-        return walls[wall, SIDE] * (math.sqrt(x * x + y * y) - walls[wall, SIZE])
+def _seen(walls: np.ndarray, wall: int, x: float, y: float) -> tuple[float, ...]:
+    """The first arguments of `reflection`'s functions of one wall and a place."""
     normal_x, normal_y = walls[wall, NORMAL_X], walls[wall, NORMAL_Y]
-    past_the_end = max(abs(normal_x * y - normal_y * x) - walls[wall, SIZE], 0.0)
-    return math.sqrt((normal_x * x + normal_y * y) ** 2 + past_the_end**2)
+    x, y = x - walls[wall, X], y - walls[wall, Y]
+    return x, y, normal_x, normal_y, walls[wall, SIZE], walls[wall, SIDE]
 
 
 @hot
@@ -47,13 +61,13 @@ def is_open(physics: Physics, x: float, y: float, margin: float) -> bool:
     """`Space.is_open` for a margin of 0 or less."""
     if len(physics.walls) == 0:
         return True
-    x, y = rows.wrapped(x, physics.period_x), rows.wrapped(y, physics.period_y)
+    x, y = wrapped(x, physics.period_x), wrapped(y, physics.period_y)
     if max(abs(x) - physics.extent_x / 2, abs(y) - physics.extent_y / 2) > -margin:
         return False
     clearance = math.inf
     begin, end = _around(physics, x, y, 0.0)
     for wall in physics.near_walls[begin:end]:
-        clearance = min(clearance, _distance(physics.walls, wall, x, y))
+        clearance = min(clearance, _clearance(*_seen(physics.walls, wall, x, y)))
     return clearance > margin
 
 
@@ -71,15 +85,10 @@ def blocks(physics: Physics, x: float, y: float, sight_x: float, sight_y: float)
     """`Space.blocks`."""
     if len(physics.walls) == 0:
         return False
-    x, y = rows.wrapped(x, physics.period_x), rows.wrapped(y, physics.period_y)
-    walls = physics.walls
+    x, y = wrapped(x, physics.period_x), wrapped(y, physics.period_y)
     begin, end = _around(physics, x, y, math.hypot(sight_x, sight_y))
     for wall in physics.near_walls[begin:end]:
-        from_x, from_y = x - walls[wall, X], y - walls[wall, Y]
-        normal_x, normal_y = walls[wall, NORMAL_X], walls[wall, NORMAL_Y]
-        share = -(normal_x * from_x + normal_y * from_y) / (normal_x * sight_x + normal_y * sight_y)
-        along = normal_x * (from_y + share * sight_y) - normal_y * (from_x + share * sight_x)
-        if 0 <= share < 1 and abs(along) <= walls[wall, SIZE]:
+        if _crosses(*_seen(physics.walls, wall, x, y) + (sight_x, sight_y)):  # noqa: RUF005
             return True
     return False
 
@@ -90,7 +99,7 @@ def new_wall_table(cloud: Cloud, width: int) -> Table:
     for entry in range(cloud.blocks * width):
         for lane in range(LANES):
             table.words[entry * ENTRY_WORDS + HEIGHT + lane] = OUT_OF_REACH
-    announce(cloud, rows.WALLS, table.words, width)
+    announce(cloud, WALLS, table.words, width)
     return table
 
 
@@ -102,7 +111,7 @@ def _sort_nearest(cloud: Cloud, physics: Physics, x: float, y: float, reach: flo
         nearest[place, 0] = reach
     begin, end = _around(physics, x, y, reach)
     for wall in physics.near_walls[begin:end]:
-        distance, place = _distance(physics.walls, wall, x, y), len(nearest) - 1
+        distance, place = _clearance(*_seen(physics.walls, wall, x, y)), len(nearest) - 1
         if distance < nearest[place, 0]:
             while place and distance < nearest[place - 1, 0]:
                 nearest[place, 0], nearest[place, 1] = nearest[place - 1, 0], nearest[place - 1, 1]
@@ -114,9 +123,9 @@ def _sort_nearest(cloud: Cloud, physics: Physics, x: float, y: float, reach: flo
 def list_walls(cloud: Cloud, physics: Physics, table: Table, lane: int) -> bool:
     """Anchor a particle where it is, and list its walls. False if the table is too narrow."""
     fold_lane(cloud, physics, lane)
-    walls, anchor_x, anchor_y = physics.walls, cloud.anchor[lane, 0], cloud.anchor[lane, 1]
-    move_x, move_y = cloud.reals[at(lane, rows.MOVE_X)], cloud.reals[at(lane, rows.MOVE_Y)]
-    usual = abs(cloud.reals[at(lane, rows.STRIDE)]) + 1.5 * cloud.reals[at(lane, rows.SPREAD)]
+    anchor_x, anchor_y = cloud.anchor[lane, 0], cloud.anchor[lane, 1]
+    move_x, move_y = vector_in(cloud, lane, rows.MOVE_X)
+    usual = cloud.reals[at(cloud, lane, rows.USUAL_MOVE)]
     least = min(5 * usual + 1e-3 * physics.wall_reach, physics.wall_reach)
     least = max(least, 3 * math.sqrt(move_x * move_x + move_y * move_y))
     _sort_nearest(cloud, physics, anchor_x, anchor_y, max(least, physics.wall_reach))
@@ -127,24 +136,19 @@ def list_walls(cloud: Cloud, physics: Physics, table: Table, lane: int) -> bool:
     first = block * table.width * ENTRY_WORDS + lane % LANES
     while cloud.nearest[found, 0] < reach:
         wall = int(cloud.nearest[found, 1])
-        x, y, size = anchor_x - walls[wall, X], anchor_y - walls[wall, Y], walls[wall, SIZE]
-        normal_x, normal_y = walls[wall, NORMAL_X], walls[wall, NORMAL_Y]
-        curvature, along = walls[wall, SIDE] / (2 * size), normal_x * y - normal_y * x
-        height = normal_x * x + normal_y * y + curvature * (x * x + y * y - size * size)
-        normal_x, normal_y = normal_x + 2 * curvature * x, normal_y + 2 * curvature * y
-        entry = (curvature, normal_x, normal_y, height, -size - along, size - along)
+        entry = _measured_from(*_seen(physics.walls, wall, anchor_x, anchor_y))
         for row in range(len(entry)):
             table.words[first + found * ENTRY_WORDS + row * LANES] = entry[row]
         found += 1
-    for unused in range(found, cloud.words[at(lane, rows.WALL_COUNT)]):
+    for unused in range(found, cloud.words[at(cloud, lane, rows.WALL_COUNT)]):
         table.words[first + unused * ENTRY_WORDS + HEIGHT] = OUT_OF_REACH
-    cloud.words[at(lane, rows.WALL_COUNT)] = found
+    cloud.words[at(cloud, lane, rows.WALL_COUNT)] = found
     # Short of the reach by more than any margin, since a wall acts from that far.
     margin = MARGIN * max(reach, physics.wall_reach)
-    cloud.reals[at(lane, rows.WALL_REACH)] = reach - 8 * margin
-    cloud.reals[at(lane, rows.WALL_MARGIN)] = margin
+    cloud.reals[at(cloud, lane, rows.WALL_REACH)] = reach - 8 * margin
+    cloud.reals[at(cloud, lane, rows.WALL_MARGIN)] = margin
     depth = 0
     for other in range(block * LANES, (block + 1) * LANES):
-        depth = max(depth, cloud.words[at(other, rows.WALL_COUNT)])
-    cloud.words[block * rows.BLOCK_WORDS + rows.WALL_DEPTH] = depth
+        depth = max(depth, cloud.words[at(cloud, other, rows.WALL_COUNT)])
+    cloud.words[block * cloud.stride + rows.WALL_DEPTH] = depth
     return True

@@ -1,8 +1,8 @@
 """The backend for GPUs. Each thread holds one particle, called a lane.
 
 - `choice` decides whether the kernels are used, and `comparison` tests them. Neither needs Triton.
-- `backend` and `packing` run on the host. `printing` and `laws` turn graphs into Triton.
-- `kernels` puts a step together from `motion`, `pairs`, `walls`, `capture` and `noise`, which
+- `backend` and `packing` run on the host. `printing` and `stages` turn graphs into Triton.
+- `kernels` puts a step together from those, `pairs`, `walls`, `capture` and `noise`, which
   work on the arrays that `memory` describes.
 
 Triton's interpreter runs one program after another and all lanes at once, so it cannot go wrong

@@ -13,17 +13,16 @@ from torch import Tensor
 from abprl import compiling
 from abprl.errors import BadValue, SimulationError
 from abprl.physics import placement
-from abprl.physics.backend_base import UNCHANGED, Backend, Conditions
+from abprl.physics.backend_base import UNCHANGED, Backend, Call, Conditions
 from abprl.physics.state import State
 from abprl.physics.triton import kernels
 from abprl.physics.triton._rehearsal import rehearse
 from abprl.physics.triton.memory import (
     FAULTS,
-    MIRRORED_TOO_CLOSE,
+    LATER_TOO_CLOSE,
     NO_ROOM,
     NOT_FINITE,
     NOT_OPEN,
-    SHOWN,
     TOO_CLOSE,
     TOO_FAR,
     Memory,
@@ -79,7 +78,7 @@ class TritonBackend(Backend):
         super().__init__(world, device)
         if world.bodies:
             raise BadValue("backend", "triton", "torch or cpu for rigid bodies")
-        self._packing = Packing(world, device, *BLOCKS)
+        self._packing = Packing(self.interactions, device, *BLOCKS)
         self._width = FIRST_LIST_WIDTH if world.pair_terms else 0
         self._launched = _LAUNCHED.setdefault((self._packing.variant, device), set())
 
@@ -91,40 +90,33 @@ class TritonBackend(Backend):
         steps: int,
         conditions: Conditions = UNCHANGED,
     ) -> None:
+        call = Call(state, speed, torque, steps, conditions)
         steps, dt = self.world.schedule(steps)
-        memory, failure = self._run(state, speed, torque, conditions, steps, dt)
+        memory, failure = self._run(call, steps, dt)
         if failure == NO_FAILURE:
-            self._packing.unpack(memory, state)
+            self._write_values(state, self._packing.unpack(memory, state))
             return
         steps_begun, fault = divmod(failure, FAULTS.value)
         if fault == TOO_FAR.value:
             # The same steps again, but for the last, give the state in which to find the cause.
-            memory, _ = self._run(state, speed, torque, conditions, steps_begun - 1, dt)
-            self._packing.unpack(memory, state)
-            raise self._went_too_far(state, (steps_begun - 1) * dt, dt)
+            memory, _ = self._run(call, steps_begun - 1, dt)
+            self._write_values(state, self._packing.unpack(memory, state))
+            raise self._went_too_far(call, (steps_begun - 1) * dt, dt)
         raise {
             NOT_FINITE.value: self._not_finite,
             NOT_OPEN.value: self._not_open,
             TOO_CLOSE.value: self._pushed_through,
-            MIRRORED_TOO_CLOSE.value: self._pushed_through,
+            LATER_TOO_CLOSE.value: self._pushed_through,
             NO_ROOM.value: lambda: SimulationError(placement.NO_ROOM),
         }[fault]()
 
-    def _run(
-        self,
-        state: State,
-        speed: Tensor,
-        torque: Tensor,
-        conditions: Conditions,
-        steps: int,
-        dt: float,
-    ) -> tuple[Memory, int]:
+    def _run(self, call: Call, steps: int, dt: float) -> tuple[Memory, int]:
         """Advance a copy of the state, with lists as wide as they need to be. The number is the
         earliest failure, as `memory.report` writes it."""
-        lanes = len(state.key) * self._packing.pieces * self._packing.size
+        lanes = len(call.speed) * self._packing.pieces * self._packing.size
         while True:
             self._check_size(lanes)
-            memory = self._packing.pack(state, speed, torque, conditions, dt, self._width)
+            memory = self._packing.pack(call, dt, self._width)
             with self._launching():
                 failure, partners = self._run_slices(memory, steps)
             if partners <= self._width:
@@ -145,18 +137,18 @@ class TritonBackend(Backend):
 
     def _launch_steps(self, memory: Memory, first: int, end: int) -> None:
         variant = self._packing.variant
-        moves = 1 if variant.mirrors is None else 2
+        moves = 1 if variant.second_move is None else 2
         ticks = range(first * moves, end * moves)
         if self._packing.is_fused:
             self._launch(kernels.run_steps, memory, ticks.start, ticks.stop)
             return
         for tick in ticks:
-            is_mirror = tick % moves == 1
-            if is_mirror or variant.pairs is not None:
+            is_second = tick % moves == 1
+            if is_second or variant.first_sums:
                 self._launch(kernels.link_cells, memory, tick)
                 self._launch(kernels.list_partners, memory, tick)
             self._launch(kernels.move, memory, tick)
-            if variant.has_predators and not is_mirror:
+            if variant.has_predators and not is_second:
                 self._launch(kernels.find_caught, memory, tick + 1)
                 self._launch(kernels.put_back, memory, tick + 1, grid=len(memory.caught_at))
 
@@ -188,9 +180,9 @@ class TritonBackend(Backend):
         return np.errstate(all="ignore") if IS_INTERPRETED else torch.cuda.device(self._device)
 
     def _check_size(self, lanes: int) -> None:
-        if lanes * SHOWN.value > MOST_ENTRIES:
+        if lanes * self._packing.rows > MOST_ENTRIES:
             raise SimulationError(
-                f"The Triton kernels take at most {MOST_ENTRIES // SHOWN.value:,} particles in all"
+                f"The Triton kernels take at most {MOST_ENTRIES // self._packing.rows:,} particles in all"
                 " replicas together. Use fewer replicas."
             )
         if lanes * self._width > MOST_ENTRIES:

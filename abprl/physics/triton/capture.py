@@ -4,11 +4,13 @@ import triton
 import triton.language as tl
 from triton.language import tensor as Block
 
+from abprl.physics._step.capture import touches
+from abprl.physics._step.compose import VARIANCE
 from abprl.physics.placement import PLACEMENT_TRIES
+from abprl.physics.torch_backend import CAPTURE_LABEL
 from abprl.physics.triton.memory import (
     CENTRE_X,
     CENTRE_Y,
-    DRIVE,
     FAILURE,
     FAULTS,
     GROUP,
@@ -17,6 +19,7 @@ from abprl.physics.triton.memory import (
     KIND,
     KINDS,
     LABELS,
+    LANES,
     NO_ROOM,
     NOBODY,
     PREDATORS,
@@ -25,10 +28,9 @@ from abprl.physics.triton.memory import (
     RADIUS,
     REGION,
     ROLE,
+    SHORT_SHARE,
     SPACED,
-    SPREAD,
     TRAITS,
-    UNSEEN,
     WIDTH,
     Lanes,
     Memory,
@@ -37,19 +39,21 @@ from abprl.physics.triton.memory import (
     report,
     show,
     shown_at,
+    time_at,
     to_words,
     towards,
 )
-from abprl.physics.triton.motion import TAU
 from abprl.physics.triton.noise import branch, uniform
+from abprl.physics.triton.printing import traced_function
 from abprl.physics.triton.walls import blocks, is_open
 
-_TRIES = tl.constexpr(PLACEMENT_TRIES)
+_TRIES, _LABEL, _VARIANCE = map(tl.constexpr, (PLACEMENT_TRIES, CAPTURE_LABEL, VARIANCE))
+_touches = traced_function(touches, "tl.float32")
 
 
 @triton.jit
-def _fortune(lanes: Lanes, step: Block) -> Block:
-    return branch(branch(lanes.stream, step), 3)
+def _capture_key(lanes: Lanes, step: Block) -> Block:
+    return branch(branch(lanes.stream, step), _LABEL)
 
 
 @triton.jit
@@ -73,22 +77,25 @@ def catch(
     """The first predator that each lane has touched in the move that led to `tick`, or NOBODY."""
     prey = lanes.present & (tl.load(memory.traits + lanes.kind * TRAITS + PREY) > 0)
     word_x, word_y = own_words(memory, lanes, tick)
-    if variant.long_steps:
+    if variant.has_bridges:
         before_x, before_y = own_words(memory, lanes, tick - 1)
-        key = branch(_fortune(lanes, step), -2)
+        key = branch(_capture_key(lanes, step), -2)
+        variances = memory.constants + _VARIANCE * tl.load(memory.counts + LANES)
     catcher = tl.full(x.shape, NOBODY, tl.int32)
     for slot in range(tl.load(memory.counts + PREDATORS)):
         predator = lanes.first + slot
         gap, dx, dy = _gap(memory, prey, word_x, word_y, predator, tick)
         touched = gap < 0
-        if variant.long_steps:
-            # The probability that a Brownian bridge between the step's two ends met the disc.
+        if variant.has_bridges:
             gap_before = _gap(memory, prey, before_x, before_y, predator, tick - 1)[0]
-            spread = tl.load(memory.drive + predator * DRIVE + SPREAD, prey, 0.0)
-            variance = spread * spread + lanes.spread * lanes.spread
-            unseen = tl.load(memory.numbers + UNSEEN) * tl.sqrt(variance)
-            probability = tl.exp(-2 * (gap_before + unseen) * (gap + unseen) / variance)
-            touched |= uniform(branch(key, slot), tl.float32) < probability
+            variance = tl.load(variances + predator, prey, 0.0) + tl.load(
+                variances + lanes.number, prey, 0.0
+            )
+            share, draw = (
+                tl.load(memory.numbers + SHORT_SHARE),
+                uniform(branch(key, slot), tl.float32),
+            )
+            touched = _touches(gap, gap_before, variance, share, draw)
         role = tl.load(memory.labels + predator * LABELS + ROLE, prey, 0)
         touched &= (role == PRESENT) & (catcher == NOBODY)
         if variant.has_segments:  # noqa: SIM102 (the first test is settled while compiling)
@@ -154,12 +161,11 @@ def respawn(
     catcher: Block,
     x: Block,
     y: Block,
-    angle: Block,
     step: Block,
     tick: Block,
     variant: tl.constexpr,
 ) -> tuple:
-    """Count and put back the lanes that have a `catcher`; returns the position and the angle.
+    """Count and put back the lanes that have a `catcher`; returns the position.
 
     No other program may work on these lanes' groups, whose `catchers` must have been stored.
     """
@@ -167,14 +173,11 @@ def respawn(
     outcome = memory.outcome + tl.full(x.shape, FAILURE, tl.int32)
     failure = tl.atomic_or(outcome, 0, catcher != NOBODY, sem="relaxed")
     caught = (catcher != NOBODY) & (failure // FAULTS > step)
-    fortune, pending = _fortune(lanes, step), caught
+    key, pending = _capture_key(lanes, step), caught
     needs_room = tl.load(memory.traits + lanes.kind * TRAITS + SPACED) > 0
-    new_angle = (uniform(branch(fortune, -1), tl.float64) - 0.5) * TAU
     attempt = 0
     while anywhere(pending) & (attempt < _TRIES):
-        new_x, new_y, free = _candidate(
-            memory, lanes, pending, branch(fortune, attempt), tick, variant
-        )
+        new_x, new_y, free = _candidate(memory, lanes, pending, branch(key, attempt), tick, variant)
         if variant.has_clearances:
             # One after another, so that each keeps clear of those before it.
             waiting = free & needs_room
@@ -184,7 +187,7 @@ def respawn(
                     free &= ~chosen
                 waiting &= ~chosen
                 tl.debug_barrier()
-                show(memory, lanes, chosen & free, tick, new_x, new_y, new_angle)
+                show(memory, lanes, chosen & free, tick, new_x, new_y)
                 tl.store(memory.catchers + lanes.number, NOBODY, chosen & free)
                 tl.debug_barrier()
         x, y = tl.where(free, new_x, x), tl.where(free, new_y, y)
@@ -193,9 +196,10 @@ def respawn(
     # One that finds no gap between the others stays, and is caught in a later step.
     report(memory, pending & ~needs_room, step, NO_ROOM)
     moved = caught & ~pending
-    angle = tl.where(moved, new_angle, angle)
+    variant.restart(memory, lanes, moved, x, y, time_at(memory, lanes, step), branch(key, -1))
+    variant.show(memory, lanes, moved, tick)
     tl.atomic_add(memory.captures + lanes.number, 1, moved, sem="relaxed")
     tl.atomic_add(memory.captures + catcher, 1, moved, sem="relaxed")
-    show(memory, lanes, moved, tick, x, y, angle)
+    show(memory, lanes, moved, tick, x, y)
     tl.debug_barrier()
-    return x, y, angle
+    return x, y

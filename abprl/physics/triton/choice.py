@@ -12,11 +12,11 @@ import torch
 from torch import Tensor
 
 from abprl.errors import AbprlError, BadValue, SimulationError
-from abprl.physics.backend_base import UNCHANGED, Backend, Conditions
+from abprl.physics.backend_base import UNCHANGED, Backend, Call, Conditions
 from abprl.physics.state import State
 from abprl.physics.torch_backend import TorchBackend
 from abprl.physics.triton._rehearsal import rehearse
-from abprl.physics.triton.comparison import Call, NoReference, disagreement
+from abprl.physics.triton.comparison import NoReference, disagreement, result, shortened
 from abprl.physics.world import World
 
 # Fewer particles leave most cores of a large GPU idle, and each core is slower than a CPU's.
@@ -150,11 +150,13 @@ class GpuBackend(Backend):
         return kernels if found is None else f"the Triton kernels disagree with it here: {found}"
 
     def _forecast(self, call: Call) -> str:
-        trial = call.shortened(self.world, TIMED_STEPS)
+        trial = shortened(call, self.world, TIMED_STEPS)
         try:
-            trial._replace(steps=1).result(self._plain).angle.sum().item()  # First uses cost extra.
+            result(
+                trial._replace(steps=1), self._plain
+            ).angle.sum().item()  # First uses cost extra.
             began = perf_counter()
-            trial.result(self._plain).angle.sum().item()  # Reading waits for the device.
+            result(trial, self._plain).angle.sum().item()  # Reading waits for the device.
         except SimulationError:
             raise NoReference from None
         pace = (perf_counter() - began) / self.world.schedule(trial.steps)[0]

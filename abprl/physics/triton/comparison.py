@@ -6,13 +6,11 @@ Both draw the same random numbers, so they are compared particle by particle, wi
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 import torch
-from torch import Tensor
 
 from abprl.errors import SimulationError
-from abprl.physics.backend_base import Backend, Conditions
+from abprl.physics.backend_base import Backend, Call
 from abprl.physics.geometry import length, wrap
 from abprl.physics.state import State
 from abprl.physics.world import World
@@ -27,31 +25,19 @@ TOLERANCE, ROUNDING = 1e-3, 1e-6
 PARTICLES_PER_OUTLIER = 1000
 
 
-class Call(NamedTuple):
-    """The arguments of `Backend.advance`."""
+def _lasting(call: Call, world: World, integrator_steps: int) -> Call:
+    return call._replace(steps=max(1, int(integrator_steps * world.step / world.dt)))
 
-    state: State
-    speed: Tensor
-    torque: Tensor
-    steps: int
-    conditions: Conditions
 
-    def lasting(self, world: World, integrator_steps: int) -> "Call":
-        return self._replace(steps=max(1, int(integrator_steps * world.step / world.dt)))
+def shortened(call: Call, world: World, integrator_steps: int) -> Call:
+    return min(call, _lasting(call, world, integrator_steps), key=lambda one: one.steps)
 
-    def shortened(self, world: World, integrator_steps: int) -> "Call":
-        return min(self, self.lasting(world, integrator_steps), key=lambda call: call.steps)
 
-    def first(self, replicas: int) -> "Call":
-        present, scale = (None if one is None else one[:replicas] for one in self.conditions)
-        drive = self.speed[:replicas], self.torque[:replicas]
-        return Call(self.state.split(replicas)[0], *drive, self.steps, Conditions(present, scale))
-
-    def result(self, backend: Backend) -> State:
-        """What the backend makes of a copy of the state."""
-        state = self.state.clone()
-        backend._advance(state, *self[1:])
-        return state
+def result(call: Call, backend: Backend) -> State:
+    """What the backend makes of a copy of the state."""
+    state = call.state.clone()
+    backend._advance(state, *call[1:])
+    return state
 
 
 class NoReference(Exception):
@@ -61,14 +47,14 @@ class NoReference(Exception):
 def disagreement(tested: Backend, plain: Backend, call: Call) -> str | None:
     """How `tested` departs from `plain` in a few steps like those of `call`, if it does."""
     world = plain.world
-    call = call.first(math.ceil(COMPARED_PARTICLES / world.particles))
+    call = call.of(slice(math.ceil(COMPARED_PARTICLES / world.particles)))
     for start in _starts(tested, call):
-        trial = call._replace(state=start).shortened(world, COMPARED_STEPS)
+        trial = shortened(call._replace(state=start), world, COMPARED_STEPS)
         try:
-            expected = trial.result(plain)
+            expected = result(trial, plain)
         except SimulationError:
             continue
-        return difference(world, start, trial.result(tested), expected)
+        return difference(world, start, result(trial, tested), expected)
     raise NoReference
 
 
@@ -85,6 +71,10 @@ def difference(world: World, start: State, found: State, expected: State) -> str
         ("way", length(found.travelled - expected.travelled), move, size),
         ("position", length(world.space.separation(found.position, expected.position)), move, size),
         ("angle", wrap(found.angle - expected.angle, math.tau).abs(), turn, 1.0),
+        *(
+            (name, (found.variables[name] - end).abs(), end - start.variables[name], 1 + end.abs())
+            for name, end in expected.variables.items()
+        ),
     ):
         wrong = ~(error <= TOLERANCE * usual.square().mean().sqrt() + ROUNDING * unit)
         if wrong.sum() > wrong.numel() // PARTICLES_PER_OUTLIER or (wrong & respawned).any():
@@ -99,7 +89,7 @@ def _starts(tested: Backend, call: Call) -> Iterator[State]:
     """States to compare from, the most searching first. In a fresh one, nothing touches."""
     world, warm = tested.world, None
     with suppress(SimulationError):  # It may be the run's own fault; the last state will tell.
-        warm = call.lasting(world, WARMING_STEPS).result(tested)
+        warm = result(_lasting(call, world, WARMING_STEPS), tested)
     prey = [kind for kind in world.kinds if kind.is_prey]
     if warm is not None and prey and world.predators:
         staged = warm.clone()

@@ -4,8 +4,8 @@ Where a program can hold whole groups, `run_steps` is the entire time loop. A la
 interacting particles spans many programs, and only the end of a launch makes all of those wait for
 each other. So there, each part of a step is a kernel.
 
-A tick counts the moves made since the call began: one in a step, or two where overlaps are
-mirrored. A move reads the words of its tick and shows those of the next, in the other place.
+A tick counts the moves made since the call began: one or two in each
+step. A move reads the words of its tick and shows those of the next, in the other place.
 """
 
 import triton
@@ -18,21 +18,24 @@ from abprl.physics.triton.memory import (
     NOBODY,
     NOT_FINITE,
     NOT_OPEN,
+    PER_PERIOD,
     ROUNDING,
     TRAVELLED_X,
+    WRAP,
     Lanes,
     Memory,
     X,
     anywhere,
     lanes_between,
-    load_three,
+    load_vector,
     own_lanes,
     report,
     show,
-    store_three,
+    store_vector,
+    time_at,
     to_words,
 )
-from abprl.physics.triton.motion import displace, propose, separate
+from abprl.physics.triton.noise import branch
 from abprl.physics.triton.pairs import (
     has_strayed,
     link,
@@ -49,17 +52,16 @@ _kernel = triton.jit(do_not_specialize=["first", "end", "tick"])
 def begin(memory: Memory, variant: tl.constexpr) -> None:
     """Check the state, show it, and make the lists of partners out of date."""
     lanes = own_lanes(memory, variant)
-    x, y, angle = load_three(memory, lanes, X)
-    drive = tl.abs(lanes.stride) + tl.abs(lanes.turn) + lanes.spread + lanes.turn_spread
-    is_finite = tl.abs(x) + tl.abs(y) + tl.abs(angle) + drive < 1e30
+    x, y = load_vector(memory, lanes, X)
+    is_finite = tl.abs(x) + tl.abs(y) < 1e30
     report(memory, lanes.used & ~is_finite, -1, NOT_FINITE)
     x, y = tl.where(is_finite, x, 0.0), tl.where(is_finite, y, 0.0)
-    angle = tl.where(is_finite, angle, 0.0)
     if variant.has_walls:
         is_shut = ~is_open(memory, x, y, -tl.load(memory.lengths + ROUNDING))
         report(memory, lanes.used & is_shut, -1, NOT_OPEN)
-    store_three(memory, lanes, X, x, y, angle)
-    show(memory, lanes, lanes.used, 0, x, y, angle)
+    store_vector(memory, lanes, X, x, y)
+    show(memory, lanes, lanes.used, 0, x, y)
+    variant.show(memory, lanes, lanes.used, 0)
     # No move reaches the opposite corner of the box.
     word_x, word_y = to_words(memory, x, y)
     remember_place(memory, lanes, lanes.used, word_x ^ -(2**63), word_y ^ -(2**63))
@@ -68,54 +70,55 @@ def begin(memory: Memory, variant: tl.constexpr) -> None:
 @triton.jit
 def _step_of(tick: Block, variant: tl.constexpr) -> Block:
     """The step to which the move from `tick` belongs."""
-    return tick if variant.mirrors is None else tick >> 1
+    return tick if variant.second_move is None else tick >> 1
+
+
+@triton.jit
+def _wrapped(memory: Memory, place: Block, axis: tl.constexpr) -> Block:
+    laps = tl.floor(place * tl.load(memory.lengths + PER_PERIOD + axis) + 0.5)
+    return place - laps * tl.load(memory.lengths + WRAP + axis)
 
 
 @triton.jit
 def _move(
-    memory: Memory,
-    lanes: Lanes,
-    x: Block,
-    y: Block,
-    angle: Block,
-    began: Block,
-    tick: Block,
-    variant: tl.constexpr,
+    memory: Memory, lanes: Lanes, x: Block, y: Block, tick: Block, variant: tl.constexpr
 ) -> tuple:
-    """Make the move from `tick`, and show it. Returns the position, the angle and the move."""
+    """Make the move from `tick`, and show it. Returns the position and the move."""
     step = _step_of(tick, variant)
-    if variant.mirrors is not None and (tick & 1) == 1:
-        dx, dy = separate(memory, lanes, angle, step, tick, variant)
+    time, key = time_at(memory, lanes, step), branch(lanes.stream, step)
+    if variant.second_move is not None and (tick & 1) == 1:
+        dx, dy = variant.second_move(memory, lanes, x, y, time, key, step, tick)
     else:
-        dx, dy, angle = propose(memory, lanes, x, y, angle, began, step, tick, variant)
-    x, y, dx, dy = displace(memory, lanes, x, y, dx, dy, variant)
+        dx, dy = variant.first_move(memory, lanes, x, y, time, key, step, tick)
+    x, y = _wrapped(memory, x + dx, 0), _wrapped(memory, y + dy, 1)
     if variant.has_lists or variant.has_predators:
-        show(memory, lanes, lanes.used, tick + 1, x, y, angle)
+        show(memory, lanes, lanes.used, tick + 1, x, y)
+        variant.show(memory, lanes, lanes.used, tick + 1)
         tl.debug_barrier()
-    return x, y, angle, dx, dy
+    return x, y, dx, dy
 
 
 @_kernel
 def run_steps(memory: Memory, first: Block, end: Block, variant: tl.constexpr) -> None:
-    """All the moves from the tick `first` up to `end`, with the state in registers."""
+    """All the moves from the tick `first` up to `end`, with the position in registers."""
     lanes = own_lanes(memory, variant)
-    x, y, angle = load_three(memory, lanes, X)
-    way_x, way_y, began = load_three(memory, lanes, TRAVELLED_X)
+    x, y = load_vector(memory, lanes, X)
+    way_x, way_y = load_vector(memory, lanes, TRAVELLED_X)
     for tick in range(first, end):
         if variant.has_lists:
             refresh_from_group(memory, lanes, tick)
-        x, y, angle, dx, dy = _move(memory, lanes, x, y, angle, began, tick, variant)
+        x, y, dx, dy = _move(memory, lanes, x, y, tick, variant)
         way_x, way_y = way_x + dx, way_y + dy
-        if variant.has_predators and (variant.mirrors is None or (tick & 1) == 0):
+        if variant.has_predators and (variant.second_move is None or (tick & 1) == 0):
             step = _step_of(tick, variant)
             catcher = catch(memory, lanes, x, y, step, tick + 1, variant)
             tl.debug_barrier()  # The next move overwrites the words from before this one.
             if anywhere(catcher != NOBODY):
                 tl.store(memory.catchers + lanes.number, catcher, lanes.used)
                 tl.debug_barrier()
-                x, y, angle = respawn(memory, lanes, catcher, x, y, angle, step, tick + 1, variant)
-    store_three(memory, lanes, X, x, y, angle)
-    store_three(memory, lanes, TRAVELLED_X, way_x, way_y, began)
+                x, y = respawn(memory, lanes, catcher, x, y, step, tick + 1, variant)
+    store_vector(memory, lanes, X, x, y)
+    store_vector(memory, lanes, TRAVELLED_X, way_x, way_y)
 
 
 @triton.jit
@@ -147,11 +150,11 @@ def list_partners(memory: Memory, tick: Block, variant: tl.constexpr) -> None:
 @_kernel
 def move(memory: Memory, tick: Block, variant: tl.constexpr) -> None:
     lanes = own_lanes(memory, variant)
-    x, y, angle = load_three(memory, lanes, X)
-    way_x, way_y, began = load_three(memory, lanes, TRAVELLED_X)
-    x, y, angle, dx, dy = _move(memory, lanes, x, y, angle, began, tick, variant)
-    store_three(memory, lanes, X, x, y, angle)
-    store_three(memory, lanes, TRAVELLED_X, way_x + dx, way_y + dy, began)
+    x, y = load_vector(memory, lanes, X)
+    way_x, way_y = load_vector(memory, lanes, TRAVELLED_X)
+    x, y, dx, dy = _move(memory, lanes, x, y, tick, variant)
+    store_vector(memory, lanes, X, x, y)
+    store_vector(memory, lanes, TRAVELLED_X, way_x + dx, way_y + dy)
     if variant.has_lists:
         _note(memory.stale_at, lanes, has_strayed(memory, lanes, tick + 1), tick + 1)
 
@@ -159,7 +162,7 @@ def move(memory: Memory, tick: Block, variant: tl.constexpr) -> None:
 @_kernel
 def find_caught(memory: Memory, tick: Block, variant: tl.constexpr) -> None:
     lanes = own_lanes(memory, variant)
-    x, y, _ = load_three(memory, lanes, X)
+    x, y = load_vector(memory, lanes, X)
     catcher = catch(memory, lanes, x, y, _step_of(tick - 1, variant), tick, variant)
     tl.store(memory.catchers + lanes.number, catcher, lanes.used)
     _note(memory.caught_at, lanes, catcher != NOBODY, tick)
@@ -176,8 +179,8 @@ def put_back(memory: Memory, tick: Block, variant: tl.constexpr) -> None:
             catcher = tl.load(memory.catchers + number, number < end, NOBODY)
             if anywhere(catcher != NOBODY):
                 lanes = lanes_between(memory, first, end, variant)
-                x, y, angle = load_three(memory, lanes, X)
-                x, y, angle = respawn(memory, lanes, catcher, x, y, angle, step, tick, variant)
-                store_three(memory, lanes, X, x, y, angle)
+                x, y = load_vector(memory, lanes, X)
+                x, y = respawn(memory, lanes, catcher, x, y, step, tick, variant)
+                store_vector(memory, lanes, X, x, y)
                 if variant.has_lists:
                     _note(memory.stale_at, lanes, has_strayed(memory, lanes, tick), tick)

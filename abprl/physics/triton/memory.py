@@ -20,19 +20,18 @@ def _numbered(count: int, apart: int = 1) -> Iterator[Any]:
 
 
 # The columns of the arrays of `Memory`. The last name in a line is their number.
-X, Y, ANGLE, TRAVELLED_X, TRAVELLED_Y, BEGAN, STATE = _numbered(7)
-STRIDE, TURN, SPREAD, TURN_SPREAD, DRIVE = _numbered(5)
+X, Y, TRAVELLED_X, TRAVELLED_Y, BEGAN, STATE = _numbered(6)
 KIND, ROLE, LABELS = _numbered(3)
-MOBILITY, MOBILE, TURN_MOBILITY, COMPLIANCE, DIAMETER, RADIUS, PREY, SPACED, TRAITS = _numbered(9)
+RADIUS, PREY, SPACED, TRAITS = _numbered(4)
 CENTRE_X, CENTRE_Y, WIDTH, HEIGHT, IS_DISC, REGION = _numbered(6)
-# x, y and the angle at even ticks, the same at odd ones, and x and y when partners were listed.
-ODD, LISTED, SHOWN = map(tl.constexpr, (3, 6, 8))
+# x and y at even ticks, at odd ones, and when partners were listed.
+ODD, LISTED, SHOWN = map(tl.constexpr, (2, 4, 6))
 
 # The entries of `lengths`. Each of the first four is for x, and is followed by one for y.
 WRAP, PER_PERIOD, EXTENT, PER_EXTENT = _numbered(4, apart=2)
 EXACT_DT, WALL_REACH, WALL_MARGIN, ROUNDING = map(tl.constexpr, range(8, 12))
 # The entries of `numbers`.
-WORD_X, WORD_Y, DT, UNSEEN, LONGEST_MOVE, LONGEST_PUSH, SKIN = _numbered(7)
+WORD_X, WORD_Y, SHORT_SHARE, SKIN = _numbered(4)
 # The entries of `counts`.
 LANES, LANES_PER_PROGRAM, GROUP, PREDATORS, KINDS, LIST_WIDTH, COLUMNS, ROWS = _numbered(8)
 WALLS, WALLS_PER_CELL, WALL_COLUMNS, WALL_ROWS = map(tl.constexpr, range(8, 12))
@@ -42,7 +41,7 @@ FAILURE, MOST_PARTNERS = _numbered(2)
 # A lane's ROLE.
 PADDING, ABSENT, PRESENT = _numbered(3)
 # What can go wrong, in the order in which the torch backend would find it; then their number.
-NOT_FINITE, NOT_OPEN, TOO_CLOSE, TOO_FAR, NO_ROOM, MIRRORED_TOO_CLOSE, FAULTS = _numbered(7)
+NOT_FINITE, NOT_OPEN, TOO_CLOSE, TOO_FAR, NO_ROOM, LATER_TOO_CLOSE, FAULTS = _numbered(7)
 NOBODY = tl.constexpr(-1)
 
 
@@ -51,12 +50,14 @@ class Memory(NamedTuple):
     Triton would compile anew for some values."""
 
     state: Any  # [lanes, STATE], float64
-    drive: Any  # [lanes, DRIVE], float32, for one step
+    values: Any  # [variables, lanes], float64
+    constants: Any  # [constants, lanes], float32
     labels: Any  # [lanes, LABELS]
     streams: Any  # [lanes]
     captures: Any  # [lanes], during this call
     catchers: Any  # [lanes], the predator that has just touched each, or NOBODY
     shown: Any  # [lanes, SHOWN], words
+    shown_values: Any  # [what partners read, 2, lanes], float32, at even ticks and at odd ones
     partners: Any  # [1 + LIST_WIDTH, lanes]: their number, then their lanes in rising order
     unsorted: Any  # [LIST_WIDTH, lanes]
     heads: Any  # [groups, ROWS, COLUMNS], the first lane in each cell; see `pairs.link`
@@ -73,23 +74,26 @@ class Memory(NamedTuple):
     clearances: Any  # [kinds, kinds]
     walls: Any  # `Walls.table`, with the curvature as a further column
     near_walls: Any  # `Walls.near`
-    parameters: Any  # See `Laws`.
-    places: Any
+    parameters: Any  # The step's numbers, float64
+    samples: Any  # Its tables, one after another
+    places: Any  # For each table, where it begins, and its last index
 
 
 class Variant(NamedTuple):
-    """All that a kernel is compiled for. The functions are those of `Laws`."""
+    """All that a kernel is compiled for. The functions are those of `Stages`."""
 
     block: int
-    long_steps: bool
+    has_bridges: bool
     has_walls: bool
     has_segments: bool
     has_predators: bool
     has_clearances: bool
     has_lists: bool
-    singles: Any
-    pairs: Any
-    mirrors: Any
+    first_sums: bool
+    first_move: Any
+    second_move: Any
+    restart: Any
+    show: Any
 
 
 class Lanes(NamedTuple):
@@ -102,10 +106,6 @@ class Lanes(NamedTuple):
     first: Any  # The group's first lane.
     kind: Any
     stream: Any
-    stride: Any
-    turn: Any
-    spread: Any
-    turn_spread: Any
 
 
 @triton.jit
@@ -118,7 +118,7 @@ def lanes_between(memory: Memory, begin: Block, end: Block, variant: tl.constexp
     number = begin + tl.arange(0, variant.block)
     role = tl.load(memory.labels + number * LABELS + ROLE, number < end, 0)
     used, size = role != PADDING, tl.load(memory.counts + GROUP)
-    group, drive = number // size, memory.drive + number * DRIVE
+    group = number // size
     return Lanes(
         number,
         used,
@@ -127,10 +127,6 @@ def lanes_between(memory: Memory, begin: Block, end: Block, variant: tl.constexp
         group * size,
         tl.load(memory.labels + number * LABELS + KIND, used, 0),
         tl.load(memory.streams + number, used, 0),
-        tl.load(drive + STRIDE, used, 0.0),
-        tl.load(drive + TURN, used, 0.0),
-        tl.load(drive + SPREAD, used, 0.0),
-        tl.load(drive + TURN_SPREAD, used, 0.0),
     )
 
 
@@ -143,24 +139,28 @@ def own_lanes(memory: Memory, variant: tl.constexpr) -> Lanes:
 
 
 @triton.jit
-def load_three(memory: Memory, lanes: Lanes, column: tl.constexpr) -> tuple:
-    """From X: the position and the angle. From TRAVELLED_X: the way, and when the call began."""
+def load_vector(memory: Memory, lanes: Lanes, column: tl.constexpr) -> tuple:
     row = memory.state + lanes.number * STATE + column
-    return (
-        tl.load(row, lanes.used, 0.0),
-        tl.load(row + 1, lanes.used, 0.0),
-        tl.load(row + 2, lanes.used, 0.0),
-    )
+    return tl.load(row, lanes.used, 0.0), tl.load(row + 1, lanes.used, 0.0)
 
 
 @triton.jit
-def store_three(
-    memory: Memory, lanes: Lanes, column: tl.constexpr, first: Block, second: Block, third: Block
-) -> None:
+def store_vector(memory: Memory, lanes: Lanes, column: tl.constexpr, x: Block, y: Block) -> None:
     row = memory.state + lanes.number * STATE + column
-    tl.store(row, first, lanes.used)
-    tl.store(row + 1, second, lanes.used)
-    tl.store(row + 2, third, lanes.used)
+    tl.store(row, x, lanes.used)
+    tl.store(row + 1, y, lanes.used)
+
+
+@triton.jit
+def row_of(memory: Memory, table: Block, lanes: Lanes, row: tl.constexpr) -> Block:
+    """The addresses of these lanes in an array [rows, lanes]."""
+    return table + (row * tl.load(memory.counts + LANES) + lanes.number)
+
+
+@triton.jit
+def time_at(memory: Memory, lanes: Lanes, step: Block) -> Block:
+    began = tl.load(memory.state + lanes.number * STATE + BEGAN, lanes.used, 0.0)
+    return began + step * tl.load(memory.lengths + EXACT_DT)
 
 
 @triton.jit
@@ -169,6 +169,23 @@ def report(memory: Memory, failed: Block, step: Block, fault: Block) -> None:
     code = (tl.full(failed.shape, 1, tl.int64) + step) * FAULTS + fault
     everyone = tl.full(failed.shape, FAILURE, tl.int32)
     tl.atomic_min(memory.outcome + everyone, code, failed, sem="relaxed")
+
+
+@triton.jit
+def halt(
+    memory: Memory, lanes: Lanes, step: Block, too_far: Block, too_close: Block, move: tl.constexpr
+) -> Block:
+    """Report the faults of one of a step's moves. Returns the lanes that must stay as they are."""
+    failed = too_far | too_close
+    report(
+        memory, failed, step, tl.where(too_close, LATER_TOO_CLOSE if move else TOO_CLOSE, TOO_FAR)
+    )
+    return failed | ~lanes.used
+
+
+@triton.jit
+def shown_row(memory: Memory, lane: Block, row: tl.constexpr, tick: Block) -> Block:
+    return memory.shown_values + ((2 * row + (tick & 1)) * tl.load(memory.counts + LANES) + lane)
 
 
 @triton.jit
@@ -194,14 +211,11 @@ def towards(memory: Memory, word_x: Block, word_y: Block, target: Block, used: B
 
 
 @triton.jit
-def show(
-    memory: Memory, lanes: Lanes, chosen: Block, tick: Block, x: Block, y: Block, angle: Block
-) -> None:
+def show(memory: Memory, lanes: Lanes, chosen: Block, tick: Block, x: Block, y: Block) -> None:
     row = shown_at(memory, lanes.number, tick)
     word_x, word_y = to_words(memory, x, y)
     tl.store(row, word_x, chosen)
     tl.store(row + 1, word_y, chosen)
-    tl.store(row + 2, angle.to(tl.float32).to(tl.int32, bitcast=True).to(tl.int64), chosen)
 
 
 @triton.jit

@@ -1,6 +1,7 @@
 """From a world and a state to the arrays of `memory`, and back. Nothing here reads a device."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,16 +9,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from abprl.physics import walls
-from abprl.physics.backend_base import ROUNDING, Conditions
-from abprl.physics.geometry import wrap
-from abprl.physics.kernel_plan import plan_for
+from abprl.physics._step import slots
+from abprl.physics._step.compose import step_of
+from abprl.physics._step.evaluation import Evaluator
+from abprl.physics.backend_base import ROUNDING, Call
+from abprl.physics.interactions import Interactions
 from abprl.physics.regions import Region
 from abprl.physics.state import State
 from abprl.physics.torch_backend import SKIN
-from abprl.physics.triton.laws import laws_for
 from abprl.physics.triton.memory import ABSENT, NOBODY, PRESENT, SHOWN, Memory, Variant
-from abprl.physics.world import UNSEEN_DEPTH, World
+from abprl.physics.triton.stages import stages_of
 
 NO_FAILURE = 2**62
 
@@ -31,54 +32,60 @@ class Packing:
             happens to the other particles can affect.
         is_fused: Whether a program holds whole groups.
         per_program: The lanes that a program uses.
+        rows: The most entries that a lane has in one array, besides its partners.
     """
 
-    def __init__(self, world: World, device: torch.device, least: int, most: int) -> None:
-        self._world, self._device = world, device
+    def __init__(
+        self, interactions: Interactions, device: torch.device, least: int, most: int
+    ) -> None:
+        world = self._world = interactions.world
+        self._interactions, self._device = interactions, device
         self._on_device = partial(torch.tensor, device=device)
         self._arrange(most)
         self.is_fused = self.size <= most
         block = max(least, min(most, 1 << (self.size - 1).bit_length()))
         self.per_program = block // self.size * self.size if self.is_fused else block
-        plan, arguments = plan_for(world)
-        laws, has_lists = laws_for(plan, arguments), bool(world.pair_terms)
+        self._step, self._lowering = step, lowering = step_of(world)
+        self._evaluator = Evaluator(lowering, device)
+        shared = step.shared
+        self.rows = max(SHOWN.value, step.variables, len(shared.constants), 2 * len(shared.shown))
+        has_lists = bool(world.pair_terms)
         self.variant = Variant(
             block,
-            plan.long_steps,
+            step.has_bridges,
             has_walls=world.space.walls is not None,
             has_segments=bool(world.space.segments and world.predators),
             has_predators=bool(world.predators),
             has_clearances=bool(has_lists and world.predators and world.clearances.any()),
             has_lists=has_lists,
-            singles=laws.singles,
-            pairs=laws.pairs,
-            mirrors=laws.mirrors,
+            first_sums=bool(step.moves[0].summands),
+            **stages_of(step)._asdict(),
         )
         shortest = world.ranges.min(where=world.ranges > 0, initial=math.inf)
         self._skin = min(SKIN * float(shortest), min(world.space.periods) / 8)
         self._cells = self._grid() if has_lists and not self.is_fused else (1, 1)
         self._tables = self._kind_tables() | self._wall_tables()
-        self._tables |= {"parameters": laws.parameters.to(device), "places": laws.places.to(device)}
+        self._tables |= self._step_tables()
         self._settings: tuple[Any, dict[str, Tensor]] = None, {}
 
-    def pack(
-        self,
-        state: State,
-        speed: Tensor,
-        torque: Tensor,
-        conditions: Conditions,
-        dt: float,
-        width: int,
-    ) -> Memory:
+    def pack(self, call: Call, dt: float, width: int) -> Memory:
         """Copies for steps of `dt`, with room for `width` partners of each particle."""
-        world, (present, scale), members = self._world, conditions, self._members
+        world, state, present, members = (
+            self._world,
+            call.state,
+            call.conditions.present,
+            self._members,
+        )
         groups = len(state.key) * self.pieces
-        lanes, device = groups * self.size, self._device
-        began = (state.clock.double() * world.dt)[:, None].expand_as(state.angle)
-        pose = (world.space.wrap(state.position), wrap(state.angle, math.tau)[..., None])
-        diffusions = self._diffusions if scale is None else self._diffusions * scale.to(device)
-        spreads = (2 * dt * diffusions).sqrt().expand_as(state.position)
-        drive = torch.cat((torch.stack((speed, torque), -1).double() * dt, spreads), -1)
+        lanes, device, moment = groups * self.size, self._device, call.moment(world)
+        began = moment.time[:, None, None].expand(*state.angle.shape, 1)
+        given = self._evaluator.fixed(self._interactions.inputs(moment), dt)
+        given |= self._interactions.state_slots(moment)
+        (values,) = self._evaluator.run(self._step.confine, given)
+
+        def rows(tensors: Sequence[Tensor]) -> Tensor:
+            return torch.stack([one.expand_as(state.angle)[:, members] for one in tensors])
+
         labels = self._labels.repeat(len(state.key), 1, 1)
         if present is not None:
             roles = torch.where(present.to(device, torch.bool), PRESENT.value, ABSENT.value)
@@ -89,15 +96,17 @@ class Packing:
         full = partial(torch.full, dtype=torch.int32, device=device)
         has_cells = self.variant.has_lists and not self.is_fused
         return Memory(
-            state=torch.cat((*pose, state.travelled, began[..., None]), -1)[
+            state=torch.cat((world.space.wrap(state.position), state.travelled, began), -1)[
                 :, members
             ].contiguous(),
-            drive=drive.float()[:, members].contiguous(),
+            values=rows(values).contiguous(),
+            constants=rows(given[slots.CONSTANT]).float().contiguous(),
             labels=labels,
             streams=state.streams("motion")[:, members].contiguous(),
             captures=full((lanes,), 0),
             catchers=full((lanes,), NOBODY.value),
             shown=empty((lanes, SHOWN.value), dtype=torch.int64),
+            shown_values=empty(2 * len(self._step.shared.shown) * lanes or 1, dtype=torch.float32),
             partners=empty((1 + width, lanes) if self.variant.has_lists else 1),
             unsorted=empty((width, lanes) if has_cells else 1),
             heads=full((groups, *self._cells), 0, dtype=torch.int64),
@@ -109,14 +118,15 @@ class Packing:
             **self._tables,
         )
 
-    def unpack(self, memory: Memory, state: State) -> None:
+    def unpack(self, memory: Memory, state: State) -> Tensor:
+        """Write back all but the values, which it returns: [variables, replicas, particles]."""
         ends = memory.state[:, self._lane_of]
         state.position.copy_(self._world.space.wrap(ends[..., :2]))
-        state.angle.copy_(wrap(ends[..., 2], math.tau))
-        state.travelled.copy_(ends[..., 3:5])
+        state.travelled.copy_(ends[..., 2:4])
         if self.variant.has_predators:
             captures = memory.captures.view(len(state.key), -1).long()
             state.captures.index_add_(1, self._members, captures)
+        return memory.values[:, :, self._lane_of]
 
     def _arrange(self, most: int) -> None:
         world = self._world
@@ -134,8 +144,6 @@ class Packing:
         self._members = self._on_device(members.clip(min=0))
         first_lanes = np.unique(members, return_index=True)[1]
         self._lane_of = self._on_device(first_lanes[-world.particles :])
-        of_each = partial(world.per_particle, device=self._device)
-        self._diffusions = torch.stack((of_each("diffusion"), of_each("rotational_diffusion")), -1)
         self._no_outcome = self._on_device([NO_FAILURE, 0])
 
     def _grid(self) -> tuple[int, int]:
@@ -149,23 +157,27 @@ class Packing:
     def _kind_tables(self) -> dict[str, Tensor]:
         world, traits, regions = self._world, [], []
         for kind, clearances in zip(world.kinds, world.clearances, strict=True):
-            mobile = not kind.pinned
-            motion = (kind.mobility * mobile, mobile, kind.rotational_mobility, kind.compliance)
-            capture = (kind.capture_radius, kind.is_prey, clearances.any())
-            traits.append([*map(float, (*motion, kind.diameter, *capture))])
+            traits.append([*map(float, (kind.capture_radius, kind.is_prey, clearances.any()))])
             is_own = isinstance(kind.start, Region)
             regions.append(kind.start if is_own else Region(0.0, 0.0, *world.space.extents))
         singles = {"traits": traits, "ranges": world.ranges, "clearances": world.clearances}
         tables = {name: self._on_device(one, dtype=torch.float32) for name, one in singles.items()}
         return tables | {"regions": self._on_device(regions, dtype=torch.float64)}
 
+    def _step_tables(self) -> dict[str, Tensor]:
+        tables, places = [torch.zeros(1)], [0]
+        for table in self._lowering.tables():
+            places[-1:] = [sum(map(len, tables)), len(table) - 1, 0]
+            tables.append(table.float())
+        samples = torch.cat(tables).to(self._device)
+        return {"samples": samples, "places": self._on_device(places, dtype=torch.int32)}
+
     def _wall_tables(self) -> dict[str, Tensor]:
         table, near = np.ones((1, 6)), np.zeros((1, 1, 1))
         if own := self._world.space.walls:
             table, near = own.table, own.near
-        curvature = table[:, walls.SIDE] / (2 * table[:, walls.SIZE])
         return {
-            "walls": self._on_device(np.column_stack((table, curvature))).contiguous(),
+            "walls": self._on_device(table).contiguous(),
             "near_walls": self._on_device(near, dtype=torch.int32).contiguous(),
         }
 
@@ -176,8 +188,7 @@ class Packing:
         reach, margin = (space.walls.reach, space.walls.margin) if space.walls else (0.0, 0.0)
         lengths = [*periods * space.wraps, *1 / periods, *extents, *1 / extents]
         lengths += [dt, reach, margin, ROUNDING * extents.max()]
-        numbers = [*periods / 2.0**64, dt, UNSEEN_DEPTH * math.sqrt(world.dt / dt)]
-        numbers += [min(space.edges) / 2, world.longest_push, self._skin]
+        numbers = [*periods / 2.0**64, world.dt / dt, self._skin]
         counts = [lanes, self.per_program, self.size, self._predators, len(world.kinds), width]
         counts += [
             *self._cells,
@@ -187,5 +198,6 @@ class Packing:
         return {
             "lengths": self._on_device(lengths, dtype=torch.float64),
             "numbers": self._on_device(numbers, dtype=torch.float32),
+            "parameters": self._on_device(self._lowering.numbers(dt), dtype=torch.float64),
             "counts": self._on_device(counts, dtype=torch.int32),
         }

@@ -1,4 +1,4 @@
-"""Each lane's list of partners, and sums over it.
+"""Each lane's list of partners, and how to go through it.
 
 A list holds those that are in range or within a skin of it, and lasts until a particle has moved
 half the skin. One that is too narrow is cut short, and the host repeats the call with wider ones.
@@ -8,11 +8,9 @@ import triton
 import triton.language as tl
 from triton.language import tensor as Block
 
-from abprl.physics.interactions import LEAST_SQUARED_DISTANCE
+from abprl.physics._step.evaluation import LEAST_SQUARED_DISTANCE
 from abprl.physics.triton.memory import (
     COLUMNS,
-    COMPLIANCE,
-    DIAMETER,
     GROUP,
     KIND,
     KINDS,
@@ -27,7 +25,6 @@ from abprl.physics.triton.memory import (
     ROWS,
     SHOWN,
     SKIN,
-    TRAITS,
     Lanes,
     Memory,
     anywhere,
@@ -153,38 +150,16 @@ def list_from_cells(memory: Memory, lanes: Lanes, chosen: Block, tick: Block) ->
 
 
 @triton.jit
-def sum_pairs(memory: Memory, lanes: Lanes, angle: Block, tick: Block, law: tl.constexpr) -> tuple:
-    """What `Laws.pairs` returns, for all of a lane's partners together."""
-    x, y = own_words(memory, lanes, tick)
-    own = memory.traits + lanes.kind * TRAITS
-    diameter, compliance = tl.load(own + DIAMETER), tl.load(own + COMPLIANCE)
-    zero, too_close = tl.full(x.shape, 0.0, tl.float32), tl.full(x.shape, 0, tl.int1)
-    force_x, force_y, turning, twist = zero, zero, zero, zero
-    row, total = memory.partners + lanes.number, tl.load(memory.counts + LANES)
-    count = tl.load(row, lanes.present, 0)
-    for entry in range(tl.max(count, 0)):
-        used = entry < count
-        other = tl.load(row + (entry + 1) * total, used, 0)
-        shown = shown_at(memory, other, tick)
-        dx, dy = towards(memory, x, y, shown, used)
-        kind = tl.load(memory.labels + other * LABELS + KIND)
-        traits = memory.traits + kind * TRAITS
-        along_x, along_y, turns, twists, is_close = law(
-            memory.parameters,
-            memory.places,
-            used,
-            lanes.kind,
-            kind,
-            dx,
-            dy,
-            tl.maximum(dx * dx + dy * dy, _LEAST_SQUARE),
-            angle.to(tl.float32),
-            tl.load(shown + 2, used, 0).to(tl.int32).to(tl.float32, bitcast=True),
-            0.5 * (diameter + tl.load(traits + DIAMETER)),
-            compliance,
-            tl.load(traits + COMPLIANCE),
-        )
-        force_x, force_y = force_x + along_x, force_y + along_y
-        turning, twist = turning + turns, twist + twists
-        too_close |= is_close
-    return force_x, force_y, turning, twist, too_close
+def partner_count(memory: Memory, lanes: Lanes) -> Block:
+    return tl.load(memory.partners + lanes.number, lanes.present, 0)
+
+
+@triton.jit
+def partner(
+    memory: Memory, lanes: Lanes, x: Block, y: Block, entry: Block, count: Block, tick: Block
+) -> tuple:
+    """An entry of each list, the way to it from the words (x, y), and its square: NaN for none."""
+    used, total = entry < count, tl.load(memory.counts + LANES)
+    other = tl.load(memory.partners + lanes.number + (entry + 1) * total, used, 0)
+    dx, dy = towards(memory, x, y, shown_at(memory, other, tick), used)
+    return other, dx, dy, tl.where(used, tl.maximum(dx * dx + dy * dy, _LEAST_SQUARE), float("nan"))

@@ -3,8 +3,10 @@
 import hashlib
 import linecache
 import math
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache, partial, reduce
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial, reduce
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ import triton.language as tl
 from numpy.polynomial import Chebyshev, Polynomial
 
 from abprl.forces.graph import ZERO, Expression, Program, apply, constant, variable, where
+from abprl.forces.tracing import traced
 
 _TEMPLATES = {
     "add": "{} + {}",
@@ -104,31 +107,46 @@ _LOWERINGS: dict[str, Callable[..., Expression]] = {
 
 
 class Printer:
-    """Collects the lines of one function, whose constants are of the type `dtype`."""
+    """Collects the lines of one function, whose constants are of the type `dtype`. It may call
+    the Triton functions in `helpers`."""
 
-    def __init__(self, arguments: Sequence[str], dtype: str = "tl.float32") -> None:
-        self._arguments, self._dtype = arguments, dtype
+    def __init__(
+        self, arguments: Sequence[str], dtype: str = "tl.float32", helpers: Mapping[str, Any] = {}
+    ) -> None:
+        self._arguments, self.dtype, self._helpers = arguments, dtype, helpers
         self._lines: list[str] = []
+        self._indent = "    "
+
+    def do(self, code: str) -> None:
+        self._lines.append(f"{self._indent}{code}\n")
+
+    @contextmanager
+    def indented(self, heading: str) -> Iterator[None]:
+        self.do(heading)
+        self._indent += "    "
+        yield
+        self._indent = self._indent[:-4]
 
     def let(self, code: str, name: str | None = None) -> str:
         """Assign `code` to a name, and return that."""
         name = name or f"v{len(self._lines)}"
-        self._lines.append(f"{name} = {code}")
+        self.do(f"{name} = {code}")
         return name
 
     def number(self, value: float) -> str:
         literal = repr(value) if math.isfinite(value) else f"float('{value}')"
-        return self.let(f"tl.full((), {literal}, {self._dtype})")
+        return self.let(f"tl.full((), {literal}, {self.dtype})")
 
-    def graph(self, outputs: Iterable[Expression], read: Callable[[str], str] = str) -> list[str]:
+    def graph(self, outputs: Iterable[Expression], read: Callable[[Any], str] = str) -> list[str]:
         """Print a graph, and return its outputs' names. `read` gives the code for a variable."""
         lowered = Program(outputs, _LOWERINGS, constant)(variable)
         operations = {name: partial(self._operation, name) for name in _TEMPLATES}
         return Program(lowered, operations, self.number)(read)
 
     def function(self, name: str, results: Sequence[str]) -> Any:
-        body = "".join(f"    {line}\n" for line in (*self._lines, f"return {', '.join(results)}"))
-        return _jit(name, f"def {name}({', '.join(self._arguments)}):\n{body}")
+        self.do(f"return {', '.join(results)}")
+        source = f"def {name}({', '.join(self._arguments)}):\n{''.join(self._lines)}"
+        return _jit(name, source, self._helpers)
 
     def _operation(self, name: str, *operands: str) -> str:
         return self.let(_TEMPLATES[name].format(*operands))
@@ -140,12 +158,17 @@ def printed(name: str, arguments: Sequence[str], outputs: Sequence[Expression], 
     return printer.function(name, printer.graph(outputs))
 
 
-@cache
-def _jit(name: str, source: str) -> Any:
+def traced_function(function: Callable[..., Any], dtype: str, outputs: slice = slice(None)) -> Any:
+    """One of the step's elementwise torch functions, with some of its `outputs`."""
+    arguments = list(signature(function).parameters)
+    return printed(function.__name__, arguments, traced(function)[outputs], dtype)
+
+
+def _jit(name: str, source: str, helpers: Mapping[str, Any]) -> Any:
     # Triton reads a function's source through `linecache`, and tells functions apart by module.
     module = f"abprl_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     file = f"<{module}>"
     linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
-    namespace: dict[str, Any] = {"__name__": module, "tl": tl}
+    namespace: dict[str, Any] = {"__name__": module, "tl": tl, **helpers}
     exec(compile(source, file, "exec"), namespace)
     return triton.jit(namespace[name])

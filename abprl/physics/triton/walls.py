@@ -1,13 +1,11 @@
 """`Walls` for a block of lanes. All of it is in float64, with the torch backend's margins."""
 
-from inspect import signature
-
 import triton
 import triton.language as tl
 from triton.language import tensor as Block
 
-from abprl.physics import reflection, walls
-from abprl.physics.kernel_plan import traced
+from abprl.physics import walls
+from abprl.physics._step import reflection
 from abprl.physics.triton.memory import (
     EXTENT,
     PER_EXTENT,
@@ -20,20 +18,23 @@ from abprl.physics.triton.memory import (
     Memory,
     anywhere,
 )
-from abprl.physics.triton.printing import printed
+from abprl.physics.triton.printing import traced_function
 
 _X, _Y, _NORMAL_X, _NORMAL_Y, _SIZE, _SIDE = map(
     tl.constexpr, (walls.X, walls.Y, walls.NORMAL_X, walls.NORMAL_Y, walls.SIZE, walls.SIDE)
 )
-_CURVATURE, _WALL = tl.constexpr(6), tl.constexpr(7)
+_WALL = tl.constexpr(walls.SIDE + 1)
 _MOST_BOUNCES, _NO_CONTACT = map(tl.constexpr, (reflection.MOST_BOUNCES, reflection.NO_CONTACT))
 
-_contact, _may_meet, _bounce = (
-    printed(one.__name__, list(signature(one).parameters), traced(one)[outputs], "tl.float64")
-    for one, outputs in (
-        (reflection.contact, slice(1)),
-        (reflection.contact, slice(1, 2)),
-        (reflection.bounce, slice(2)),
+_contact = traced_function(reflection.contact, "tl.float64", slice(1))
+_may_meet = traced_function(reflection.contact, "tl.float64", slice(1, 2))
+_bounce, _clearance, _crosses, _measured_from = (
+    traced_function(one, "tl.float64")
+    for one in (
+        reflection.bounce,
+        reflection.clearance,
+        reflection.crosses,
+        reflection.measured_from,
     )
 )
 
@@ -69,16 +70,18 @@ def _listed(takes_all: Block, near: Block, entry: Block) -> Block:
 
 
 @triton.jit
-def _local(memory: Memory, wall: Block, x: Block, y: Block) -> tuple:
-    """A wall as `reflection` takes it, measured from (x, y)."""
+def _seen(memory: Memory, wall: Block, x: Block, y: Block) -> tuple:
+    """The first arguments of `reflection`'s functions of a wall and a place."""
     row = memory.walls + wall * _WALL
-    x, y = x - tl.load(row + _X), y - tl.load(row + _Y)
     normal_x, normal_y = tl.load(row + _NORMAL_X), tl.load(row + _NORMAL_Y)
-    size, curvature = tl.load(row + _SIZE), tl.load(row + _CURVATURE)
-    along = normal_x * y - normal_y * x
-    height = normal_x * x + normal_y * y + curvature * (x * x + y * y - size * size)
-    normal_x, normal_y = normal_x + 2 * curvature * x, normal_y + 2 * curvature * y
-    return curvature, normal_x, normal_y, height, -size - along, size - along
+    size, side = tl.load(row + _SIZE), tl.load(row + _SIDE)
+    return x - tl.load(row + _X), y - tl.load(row + _Y), normal_x, normal_y, size, side
+
+
+@triton.jit
+def _local(memory: Memory, wall: Block, x: Block, y: Block) -> tuple:
+    off_x, off_y, normal_x, normal_y, size, side = _seen(memory, wall, x, y)
+    return _measured_from(off_x, off_y, normal_x, normal_y, size, side)
 
 
 @triton.jit
@@ -88,11 +91,8 @@ def is_open(memory: Memory, x: Block, y: Block, margin: Block) -> Block:
     result &= tl.abs(y) <= tl.load(memory.lengths + EXTENT + 1) * 0.5 - margin
     near, count = _near(memory, x, y)
     for entry in range(count):
-        row = memory.walls + tl.load(near + entry) * _WALL
-        dx, dy = x - tl.load(row + _X), y - tl.load(row + _Y)
-        side = tl.load(row + _SIDE)
-        clearance = side * (tl.sqrt(dx * dx + dy * dy) - tl.load(row + _SIZE))
-        result &= (side == 0) | (clearance > margin)  # Segments take up no room.
+        off_x, off_y, nx, ny, size, side = _seen(memory, tl.load(near + entry), x, y)
+        result &= _clearance(off_x, off_y, nx, ny, size, side) > margin
     return result
 
 
@@ -100,11 +100,10 @@ def is_open(memory: Memory, x: Block, y: Block, margin: Block) -> Block:
 def blocks(memory: Memory, used: Block, x: Block, y: Block, dx: Block, dy: Block) -> Block:
     """`Space.blocks`."""
     takes_all, near, count = _along(memory, used, x, y, dx, dy)
-    zero, result = tl.full(x.shape, 0.0, tl.float64), tl.full(x.shape, 0, tl.int1)
+    result = tl.full(x.shape, 0, tl.int1)
     for entry in range(count):
-        bend, nx, ny, height, low, high = _local(memory, _listed(takes_all, near, entry), x, y)
-        share = _contact(bend, nx, ny, height, low, high, zero, zero, dx, dy, zero)
-        result |= (share < _NO_CONTACT) & (bend == 0)
+        off_x, off_y, nx, ny, size, side = _seen(memory, _listed(takes_all, near, entry), x, y)
+        result |= _crosses(off_x, off_y, nx, ny, size, side, dx, dy)
     return result
 
 

@@ -60,6 +60,25 @@ REUSED = {
         "a_term_that_the_step_cannot_follow_is_named",
         "a_grid_stands_in_for_the_formula_that_it_samples",
     ),
+    "motions.test_closed_forms": (
+        "an_ornstein_uhlenbeck_swimmer_in_a_trap",
+        "the_mean_square_velocity_of_an_inertial_swimmer",
+        "a_wall_mirrors_the_velocity",
+        "a_passive_rod_spreads_along_its_axis_until_it_has_turned",
+        "a_rod_yields_more_along_its_axis_than_across",
+        "an_ellipsoid_follows_jefferys_orbit",
+        "a_steered_swimmer_turns_at_once_and_by_nothing_else",
+        "kinds_with_different_motions_move_as_they_do_alone",
+    ),
+    "motions.test_plain_simulation": ("the_step_is_that_of_a_plain_simulation",),
+    "motions.test_own_motions": ("an_own_motion_runs",),
+    "motions.test_variables": (
+        "rate_and_noise_give_an_ornstein_uhlenbeck_process",
+        "a_variable_stops_exactly_at_its_limits",
+        "every_sort_of_term_reads_variables_and_adds_to_rates",
+        "a_caught_particle_starts_its_variables_afresh",
+        "a_variable_that_the_step_cannot_follow_is_named",
+    ),
 }
 
 pytestmark = pytest.mark.slow

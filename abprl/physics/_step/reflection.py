@@ -89,3 +89,39 @@ def bounce(
     lift = side * torch.where(end.abs() > margin, end.abs(), margin) - end
     lift = torch.where(curvature == 0, lift, lift / (slope_x**2 + slope_y**2))
     return rest_x + lift * slope_x, rest_y + lift * slope_y
+
+
+def measured_from(
+    x: Tensor, y: Tensor, normal_x: Tensor, normal_y: Tensor, size: Tensor, side: Tensor
+) -> tuple[Tensor, ...]:
+    """A row of `Walls.table` as `contact` takes it, seen from (x, y) off the wall's centre."""
+    curvature, along = side / (2 * size), normal_x * y - normal_y * x
+    height = normal_x * x + normal_y * y + curvature * (x * x + y * y - size * size)
+    normal_x, normal_y = normal_x + 2 * curvature * x, normal_y + 2 * curvature * y
+    return curvature, normal_x, normal_y, height, -size - along, size - along
+
+
+def clearance(
+    x: Tensor, y: Tensor, normal_x: Tensor, normal_y: Tensor, size: Tensor, side: Tensor
+) -> Tensor:
+    """The distance from there to the wall; negative behind a circle."""
+    past_the_end = ((normal_x * y - normal_y * x).abs() - size).clamp(min=0)
+    across = normal_x * x + normal_y * y
+    to_centre = torch.where(side == 0, across**2 + past_the_end**2, x * x + y * y).sqrt()
+    return torch.where(side == 0, to_centre, side * (to_centre - size))
+
+
+def crosses(
+    x: Tensor,
+    y: Tensor,
+    normal_x: Tensor,
+    normal_y: Tensor,
+    size: Tensor,
+    side: Tensor,
+    sight_x: Tensor,
+    sight_y: Tensor,
+) -> Tensor:
+    """Whether the wall is a segment that crosses the line of sight from there."""
+    wall, here = measured_from(x, y, normal_x, normal_y, size, side), torch.zeros_like(x)
+    share, _ = contact(*wall, here, here, sight_x, sight_y, margin=0.0)
+    return (share < NO_CONTACT) & (side == 0)

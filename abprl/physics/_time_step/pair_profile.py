@@ -9,12 +9,12 @@ import numpy as np
 from abprl.forces import Pair
 from abprl.forces.derivatives import derivative
 from abprl.forces.graph import SQUARED_DISTANCE, evaluate_numbers, variable
-from abprl.forces.terms import EDGES
+from abprl.forces.reading import EDGES
+from abprl.physics._step.names import OTHER, Names
+from abprl.physics._time_step.limits import LONGEST_PUSH
 from abprl.physics.kinds import Kind
 from abprl.physics.regions import Region
 
-# The pair terms may together move a particle this share of their shortest range in one step.
-LONGEST_PUSH = 0.5
 # The share of the area that soft clearances may cover. Caught prey must find a gap, and even a
 # crystal has some below 0.3.
 _FULLEST, _FULLEST_WITH_PREY = 0.5, 0.25
@@ -25,16 +25,20 @@ class PairProfile:
     """The force on a particle of `kind` from one of `other`, from the cutoff inwards.
 
     Where the term depends on the two headings, the strongest of sixteen combinations counts.
+    Variables have typical values.
     """
 
-    def __init__(self, term: Pair, kind: Kind, other: Kind, edges: Sequence[float]) -> None:
+    def __init__(self, term: Pair, kind: Kind, other: Kind, names: Names) -> None:
+        edges = names.world.space.edges
         self._kind, sigma = kind, (kind.diameter + other.diameter) / 2
         self._cutoff = term.cutoff_at(sigma, edges)
         self._distance = r = self._cutoff * np.geomspace(1 - 1e-9, 1e-3, 2000)
         pull = term.law.force_x
         slope = derivative(pull, "dx") + 2.0 * variable("dx") * derivative(pull, SQUARED_DISTANCE)
-        numbers = {"dx": r, "dy": 0.0, SQUARED_DISTANCE: r * r, "sigma": sigma, **term.parameters}
-        numbers |= dict(zip((*EDGES, "angle", "other_angle"), (*edges, *_ANGLES), strict=True))
+        numbers = {"dx": r, "dy": 0.0, SQUARED_DISTANCE: r * r, "sigma": sigma, "t": 0.0}
+        for prefix, one, angle in zip(("", OTHER), (kind, other), _ANGLES, strict=True):
+            numbers |= names.typical(one, angle, prefix)
+        numbers |= {**dict(zip(EDGES, edges, strict=True)), **term.parameters}
         self._push, self._stiffness = (
             np.nan_to_num(values + np.zeros((_ANGLES.shape[1], len(r))), posinf=1e200).max(0)
             for values in evaluate_numbers((-pull, slope), numbers)
@@ -58,7 +62,9 @@ class PairProfile:
         Any closer, a step of this length would throw them apart. Placed `gently`, they are
         also no closer than heat would bring them.
         """
-        push = self._push * self._kind.mobility * step
+        push = (
+            self._push * self._kind.mobility * self._kind.motion.yielding(self._kind, step) * step
+        )
         if push.max() < LONGEST_PUSH * self._cutoff / 4:
             return 0.0
         steep = (self._climb > 3 * self._kind.thermal_energy) & (push > 0) & gently

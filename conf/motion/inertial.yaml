@@ -1,0 +1,2 @@
+_target_: abprl.motions.Inertial
+mass: 0.1  # the velocity relaxes in the time mass * mobility

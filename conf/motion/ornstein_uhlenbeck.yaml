@@ -1,0 +1,2 @@
+_target_: abprl.motions.OrnsteinUhlenbeck
+persistence_time: 0.4

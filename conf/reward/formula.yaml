@@ -1,0 +1,3 @@
+_target_: abprl.rewards.Formula
+formula: travelled_y - previous_travelled_y
+parameters: {}
