@@ -1,7 +1,10 @@
 """Active Brownian particles that learn how to behave."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+from abprl._moved import OldNames
 
 if TYPE_CHECKING:
     from abprl.actions import ActionSet
@@ -15,8 +18,8 @@ if TYPE_CHECKING:
     from abprl.loading import load
     from abprl.measures import Measure
     from abprl.motions import Motion, Variable
-    from abprl.physics.bodies import Body
-    from abprl.physics.surroundings import Surroundings
+    from abprl.physics.box.surroundings import Surroundings
+    from abprl.physics.particles.bodies import Body
     from abprl.physics.world import Kind, World
     from abprl.rewards import Reward
     from abprl.scoring import score_policies
@@ -25,12 +28,14 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 
+sys.meta_path.insert(0, OldNames())
+
 # Loaded on first use, so that a command's --help does not wait for torch.
 _HOMES = {
     "Kind": "abprl.physics.world",
     "World": "abprl.physics.world",
-    "Surroundings": "abprl.physics.surroundings",
-    "Body": "abprl.physics.bodies",
+    "Surroundings": "abprl.physics.box.surroundings",
+    "Body": "abprl.physics.particles.bodies",
     "External": "abprl.forces",
     "Pair": "abprl.forces",
     "Flow": "abprl.forces",

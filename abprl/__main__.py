@@ -4,7 +4,8 @@ import runpy
 import sys
 from pathlib import Path
 
-from abprl import __version__, checks
+from abprl import __version__
+from abprl._support import checks
 
 # `abprl NAME` runs `python -m abprl.NAME`.
 COMMANDS = {

@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from abprl._graph.expressions import Program, torch_program, variables_in
+from abprl._graph.formulas import as_python_reads
+from abprl._graph.reading import Formula, Formulas
 from abprl.errors import BadValue
-from abprl.forces.formulas import as_python_reads
-from abprl.forces.graph import Program, torch_program, variables_in
-from abprl.forces.reading import Formula, Formulas
 from abprl.part import Part
 from abprl.physics._step.names import PREVIOUS
 from abprl.physics.world import World

@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Sequence
 from datetime import datetime
 
-from abprl.cli import reporting_errors
+from abprl._support.extras import require
+from abprl.config.cli import reporting_errors
 from abprl.errors import BadValue
-from abprl.extras import require
 
 DESCRIPTION = """\
 Read particle tracks from trackpy, TrackMate, MosaicSuite or any table, and fit the diffusion
@@ -75,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         options["columns"] = _named_columns(options.get("columns", []))
         for library in ("pint", "pandas", "scipy"):
             require(library, "lab")
-        from abprl.lab.report import calibrate_file
+        from abprl.lab.calibrating._report import calibrate_file
 
         print(calibrate_file(**options))
 

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from datetime import datetime
 
-from abprl.cli import reporting_errors
+from abprl.config.cli import reporting_errors
 
 DESCRIPTION = """\
 Find the trainings or evaluations under the folders, and group those that differ only in their

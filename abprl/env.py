@@ -10,17 +10,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from abprl import checks, inputs
-from abprl._settings import Adjustable, Setting
+from abprl import _inputs as inputs
+from abprl._support import checks
+from abprl._support.settings import Adjustable, Setting
 from abprl.actions import ActionSet
+from abprl.backends import Conditions, checked_device, make_backend
 from abprl.encoders import Encoder, Memory
 from abprl.endings import Ending
 from abprl.errors import BadValue, SettingError, SimulationError
 from abprl.measures import SUMMARIES, Measure, standard_measures
 from abprl.part import Part
 from abprl.physics import noise
-from abprl.physics.backend import Conditions, checked_device, make_backend
-from abprl.physics.starts import check_starts, start_state
+from abprl.physics._placing.starts import check_starts, start_state
 from abprl.physics.state import State
 from abprl.physics.world import World
 from abprl.rewards import Reward
@@ -186,7 +187,7 @@ class Env(Adjustable):
                 earlier_steps=now.earlier_steps + now.step,
             )
 
-        self._retell([(restarted(state), *rest) for state, *rest in self._kept()])
+        self._retell([(restarted(moment[0]), *moment[1:]) for moment in self._kept()])
 
     def advance(self, actions: Mapping[str, Tensor]) -> None:
         """Hold the actions for an interval. Those of particles that are done have no effect.
@@ -295,7 +296,7 @@ class Env(Adjustable):
             inputs.require_known_actions(kind, action.long(), self.agents[kind].actions.names)
 
     def _set_variables(self, state: State, actions: ByKind) -> dict[str, Tensor]:
-        """Give `state` the values that the actions set. Returns a copy of the variables in question."""
+        """Give `state` the values that the actions set, and return copies of those variables."""
         changed = set()
         for kind, agent in self.agents.items():
             view = self._moments[-1][kind]

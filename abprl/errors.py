@@ -23,6 +23,10 @@ class BadValue(SettingError):
         return f"{self.key}={self.value!r} is refused: it must be {self.allowed}."
 
 
+class RefusedAssignment(SettingError, AttributeError):
+    """A setting cannot be changed in an object that exists already."""
+
+
 class SimulationError(AbprlError, RuntimeError):
     """A run went wrong, so that its numbers cannot be trusted."""
 

@@ -6,8 +6,14 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from abprl.cli import chosen_options, in_sweep, output_folder, run_hydra_command, typed_overrides
 from abprl.config._paths import as_typed
+from abprl.config.cli import (
+    chosen_options,
+    in_sweep,
+    output_folder,
+    run_hydra_command,
+    typed_overrides,
+)
 from abprl.config.resuming import changes
 from abprl.config.upgrade import upgraded
 from abprl.evaluation.overrides import evaluation_config, loosened

@@ -18,9 +18,9 @@ class Run(StoredRun):
         return animate(self.env(replicas=1), self.policies(policy), **options)
 
     def controller(self, *args: Any, **kwargs: Any) -> Any:
-        """What runs the policy on real particles; see `abprl.lab.controller.Controller`."""
+        """What runs the policy on real particles; see `abprl.lab.control.controller.Controller`."""
         # Not at the top, since few users need it.
-        return import_module("abprl.lab.controller").Controller(self, *args, **kwargs)
+        return import_module("abprl.lab.control.controller").Controller(self, *args, **kwargs)
 
 
 def load(path: Path | str) -> Run:

@@ -4,11 +4,11 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from abprl.cli import reporting_errors
+from abprl._starter_project import FILES, TRAIN
+from abprl.config.cli import reporting_errors
 from abprl.errors import StoredFileError
 from abprl.runs.advice import command_line
 from abprl.runs.storage import writing
-from abprl.starter_project import FILES, TRAIN
 
 DESCRIPTION = """\
 Write a small project that trains in seconds: a task with a force, an encoder and a reward of its

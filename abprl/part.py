@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from abprl._settings import Adjustable, parameters
+from abprl._graph.expressions import ZERO
+from abprl._support.settings import Adjustable, parameters
 from abprl.errors import SettingError
-from abprl.forces.graph import ZERO
 from abprl.physics.world import World
 
 # The values of what parts depend on, by name.

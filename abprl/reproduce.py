@@ -7,8 +7,8 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from abprl.cli import output_folder, run_hydra_command
 from abprl.config._paths import as_typed
+from abprl.config.cli import output_folder, run_hydra_command
 from abprl.config.compose import load_config, resolved
 from abprl.runs.signals import Interrupted
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import torch
 
-from abprl import checks
+from abprl._support import checks
 from abprl.env import ByKind, Env
 from abprl.errors import SimulationError
 from abprl.policies import Policy

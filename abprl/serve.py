@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from abprl.cli import reporting_errors
+from abprl.config.cli import reporting_errors
 from abprl.errors import BadValue
 
 DESCRIPTION = """\
@@ -87,9 +87,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
         import torch
 
-        from abprl.lab.controller import Controller
-        from abprl.lab.responder import Responder
-        from abprl.lab.server import Server
+        from abprl.lab.control._responder import Responder
+        from abprl.lab.control._server import Server
+        from abprl.lab.control.controller import Controller
         from abprl.runs.stored import StoredRun
 
         torch.set_num_threads(1)  # A frame's tensors are small.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abprl import checks
+from abprl._support import checks
 from abprl.errors import BadValue
 
 COLUMNS_PER_BATCH = 256

@@ -10,8 +10,14 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from abprl.cli import chosen_options, in_sweep, output_folder, run_hydra_command, typed_overrides
 from abprl.config._paths import as_typed
+from abprl.config.cli import (
+    chosen_options,
+    in_sweep,
+    output_folder,
+    run_hydra_command,
+    typed_overrides,
+)
 from abprl.config.compose import resolved
 from abprl.config.conversion import conversion_in_words
 from abprl.config.keys import flattened

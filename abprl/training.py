@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.actions import ActionSet
 from abprl.env import Env
 from abprl.errors import BadValue, SettingError, SimulationError

@@ -7,16 +7,17 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from abprl import checks
+from abprl._graph.formulas import as_python_reads
+from abprl._support import checks
+from abprl.backends import Backend, Conditions
 from abprl.errors import SettingError
-from abprl.forces.formulas import as_python_reads
-from abprl.physics import geometry, noise
-from abprl.physics.backend import Backend, Conditions
-from abprl.physics.field import Field
+from abprl.physics import noise
+from abprl.physics.box import geometry
+from abprl.physics.box.neighbours import Pairs, find_pairs
+from abprl.physics.box.space import Space
+from abprl.physics.fields.chemical import Field
 from abprl.physics.interactions import Effects, Moment
-from abprl.physics.neighbours import Pairs, find_pairs
-from abprl.physics.rigid_motion import Bodies, Pose
-from abprl.physics.space import Space
+from abprl.physics.particles.rigid_motion import Bodies, Pose
 from abprl.physics.state import State
 
 PAIRS_PER_BATCH = 2**20

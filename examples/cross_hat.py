@@ -9,7 +9,7 @@ from seeds import print_table
 
 import abprl
 from abprl.loading import Run
-from abprl.navigation import drift_in, quickest_path
+from abprl.policies.navigation import drift_in, quickest_path
 from abprl.runs.pictures import draw_paths
 from abprl.statistics import Estimate
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from abprl.comparison.estimates import Estimator
 from abprl.comparison.groups import Comparison
 from abprl.comparison.sweep_picture import sweep_picture
-from abprl.physics.wca import EFFECTIVE_DIAMETER
+from abprl.physics.particles.wca import EFFECTIVE_DIAMETER
 from abprl.runs.folder import RunFolder
 
 # Siebert et al., arXiv:1712.02258, each with its error.

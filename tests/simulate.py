@@ -2,9 +2,9 @@
 
 import torch
 
+from abprl.backends import make_backend
 from abprl.physics import noise
-from abprl.physics.backend import make_backend
-from abprl.physics.starts import start_state
+from abprl.physics._placing.starts import start_state
 from abprl.physics.world import Kind
 
 CAPTURE_RADIUS = 1.66

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.actions.base import ActionSet
 
 Table = dict[str, tuple[float, float]]

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
 from abprl.actions.base import ActionSet
 from abprl.actions.continuous import MOST_GRADED_ACTIONS, _bounds
 from abprl.errors import BadValue

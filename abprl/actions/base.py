@@ -4,7 +4,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
 from abprl.errors import BadValue
 from abprl.part import Part
 from abprl.view import View
@@ -65,7 +65,7 @@ class ActionSet(Part):
         return (len(self.names), bool(self.bounds))
 
     def variable_values(self, action: Tensor, view: View) -> dict[str, Tensor]:
-        """By name, the variables that the action sets as the interval begins: [replicas, particles]."""
+        """By name, the values [replicas, particles] that the action gives to variables."""
         return {}
 
     def diffusion_scale(self, action: Tensor, view: View) -> Tensor | None:

@@ -9,10 +9,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
 from abprl.actions.base import ActionSet
 from abprl.errors import BadValue, SettingError
-from abprl.physics.geometry import minimum_image
+from abprl.physics.box.geometry import minimum_image
 from abprl.physics.world import World
 from abprl.view import View
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.actions.base import ActionSet
 from abprl.errors import BadValue
 from abprl.physics import noise

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from abprl.actions._tabled import SetSpeedAndTorque, Table
 from abprl.errors import BadValue
-from abprl.physics.geometry import minimum_image
+from abprl.physics.box.geometry import minimum_image
 from abprl.view import View
 
 # Anticlockwise from the cue.

@@ -59,7 +59,7 @@ def _report(chosen: list[str], folder: Path, other_python: str | None) -> Iterat
     if "accuracy" in chosen:
         yield output.table("Solid particles", _in_fresh_process(long_steps.compare_long_steps))
     if "lab" in chosen:
-        from abprl.lab.benchmark import calibration_cost, controller_cost
+        from abprl.lab.calibrating.benchmark import calibration_cost, controller_cost
 
         frames = [{"policy": name, **cost} for name, cost in controller_cost().items()]
         yield output.table("The controller, for a frame of 50 particles", frames)

@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from abprl.backends import Backend
 from abprl.benchmark.sections import peak_megabytes
 from abprl.benchmark.systems import seconds
-from abprl.physics.backend import Backend
 from abprl.tables import Row
 
 EPISODES_BESIDE = 100

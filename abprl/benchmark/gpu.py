@@ -6,10 +6,10 @@ from typing import Any
 
 import torch
 
+from abprl.backends import Backend, make_backend
+from abprl.backends._triton.comparison import disagreement, result, shortened
+from abprl.backends.base import UNCHANGED, Call
 from abprl.benchmark.systems import GAS, PREY, System, dense, seconds
-from abprl.physics.backend import Backend, make_backend
-from abprl.physics.backend_base import UNCHANGED, Call
-from abprl.physics.triton.comparison import disagreement, result, shortened
 
 SYSTEMS = (
     *(replace(system, replicas=count) for system in (PREY, GAS) for count in (1, 64, 4096)),

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from abprl._support.extras import require
 from abprl.benchmark.systems import PREDATOR, System, seconds
-from abprl.extras import require
-from abprl.physics import wca
-from abprl.physics.neighbours import find_pairs
+from abprl.physics.box.neighbours import find_pairs
+from abprl.physics.particles import wca
 from abprl.physics.state import State
 
 STEPS_PER_LIST, SKIN = 100, 0.6

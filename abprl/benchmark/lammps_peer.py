@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from abprl._support.extras import require
 from abprl.benchmark.systems import System, seconds
-from abprl.extras import require
-from abprl.physics import wca
+from abprl.physics.particles import wca
 from abprl.physics.state import State
 from abprl.physics.world import World
 

@@ -11,8 +11,8 @@ from torch import Tensor
 from abprl.config.build import build_env
 from abprl.config.compose import load_config
 from abprl.errors import SimulationError
-from abprl.physics import wca
-from abprl.physics.clusters import cluster_sizes
+from abprl.physics.box.clusters import cluster_sizes
+from abprl.physics.particles import wca
 from abprl.policies import TablePolicy
 from abprl.scoring import decide
 from abprl.statistics import Estimate

@@ -6,13 +6,13 @@ from itertools import product
 
 import torch
 
+from abprl.backends import make_backend
 from abprl.benchmark.sections import medians, use_one_core
 from abprl.benchmark.systems import GAS, System, dense, time_abprl
 from abprl.forces import External, Pair
-from abprl.physics import wca
-from abprl.physics.backend import make_backend
-from abprl.physics.starts import start_state
-from abprl.physics.surroundings import Surroundings
+from abprl.physics._placing.starts import start_state
+from abprl.physics.box.surroundings import Surroundings
+from abprl.physics.particles import wca
 from abprl.physics.world import Kind, World
 from abprl.tables import Row
 

@@ -7,12 +7,12 @@ import llvmlite.binding
 import numpy as np
 from matplotlib.figure import Figure
 
+from abprl._support.threads import available_cores
 from abprl.tables import Row, markdown
-from abprl.threads import available_cores
 
 
 def machine() -> str:
-    from abprl.physics.cpu import target
+    from abprl.backends._cpu import target
 
     cores = f"{available_cores()} cores of {llvmlite.binding.get_host_cpu_name()}"
     return (

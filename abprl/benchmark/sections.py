@@ -10,12 +10,12 @@ from typing import Any
 
 import torch
 
+from abprl.backends import make_backend
 from abprl.benchmark.jax_peer import time_jax
 from abprl.benchmark.lammps_peer import time_lammps
 from abprl.benchmark.systems import GAS, PREY, SYSTEMS, System, dense, seconds, time_abprl
-from abprl.physics.backend import make_backend
-from abprl.physics.field import direct_field
-from abprl.physics.starts import start_state
+from abprl.physics._placing.starts import start_state
+from abprl.physics.fields.chemical import direct_field
 from abprl.tables import Row
 
 PEER = "LAMMPS Gaussian"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import torch
 
-from abprl.physics.backend import make_backend
-from abprl.physics.starts import start_state
+from abprl.backends import make_backend
+from abprl.physics._placing.starts import start_state
 from abprl.physics.state import State
 from abprl.physics.world import Kind, World
 

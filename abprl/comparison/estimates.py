@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from abprl import checks
+from abprl._support import checks
 from abprl.comparison.groups import Group
 from abprl.statistics import (
     Interval,

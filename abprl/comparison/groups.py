@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from abprl import checks
+from abprl._support import checks
 from abprl.comparison.differences import differing_settings
 from abprl.comparison.finding import COMMANDS, Run, find_runs
 from abprl.errors import BadValue, StoredFileError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from abprl import checks
+from abprl._support import checks
 from abprl.comparison.contrasts import Contrasts
 from abprl.comparison.curves import curve_rows, curves_picture, learning_curves
 from abprl.comparison.estimates import Estimator

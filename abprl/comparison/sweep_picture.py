@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from abprl import checks
+from abprl._support import checks
 from abprl.comparison.drawing import PLAIN_TEXT, line_style, panels
 from abprl.comparison.estimates import Estimator
 from abprl.comparison.groups import Comparison, Group

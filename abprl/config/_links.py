@@ -24,7 +24,7 @@ _RELEASED = {
     "abprl.actions.ContinuousDrive": ("target", "${oc.select:ending.target,cue}"),
     "abprl.actions.GradedDrive": ("target", "${oc.select:ending.target,cue}"),
     "abprl.encoders.DistanceRings": ("box", "${env.box}"),
-    "abprl.routes.LineOrArc": ("speed", "${actions.speed}"),
+    "abprl.policies.routes.LineOrArc": ("speed", "${actions.speed}"),
     "abprl.swarm.Counterfactual": ("objective", "${measures.objective}"),
     "abprl.swarm.Share": ("objective", "${measures.objective}"),
     "abprl.swarm.Team": ("objective", "${measures.objective}"),

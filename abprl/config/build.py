@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from abprl import checks
+from abprl._support import checks
 from abprl.actions import ActionSet
 from abprl.actions.imprecise import Imprecise
 from abprl.config.baseline import build_baseline

@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any, NamedTuple
 
-from abprl import checks
+from abprl._support import checks
 from abprl.config.keys import replace_at
 from abprl.errors import BadValue, SettingError
 from abprl.tables import aligned, printable
@@ -48,7 +48,7 @@ def contact_diameter(config: Mapping[str, Any]) -> float:
 
     Solid particles touch at their effective diameter, which is a little more than σ.
     """
-    from abprl.physics.wca import EFFECTIVE_DIAMETER  # It imports torch.
+    from abprl.physics.particles.wca import EFFECTIVE_DIAMETER  # It imports torch.
 
     env = config["env"]
     size = checks.positive("env.diameter", env.get("diameter"))

@@ -10,11 +10,11 @@ from hydra.errors import MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from abprl import checks
+from abprl._support import checks
+from abprl._support.extras import missing_extra
 from abprl.config.arguments import DECIMAL_COMMA, decimal_comma_advice
 from abprl.config.keys import flattened
 from abprl.errors import AbprlError, BadValue
-from abprl.extras import missing_extra
 
 LAUNCHER_EXTRAS = {
     "joblib": "joblib",

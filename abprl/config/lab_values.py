@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from abprl import checks, units
+from abprl._support import checks, units
 from abprl.config.parts import refuse_unknown
 from abprl.errors import BadValue
 

@@ -12,7 +12,7 @@ from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf, flag_override
 
-from abprl import checks
+from abprl._support import checks
 from abprl.config.build import build_actions, build_world, deciding_kinds
 from abprl.config.conversion import (
     Scales,

@@ -14,12 +14,12 @@ from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
+from abprl._support.warning import warn
 from abprl.config.application import Application
 from abprl.config.arguments import key_of, parse
 from abprl.config.explain import HOW_TO_ADD, explained
 from abprl.config.studies import TrialFolders, best_in_words, is_study
 from abprl.errors import AbprlError, SettingError
-from abprl.runs.advice import warn
 from abprl.runs.signals import Interrupted, is_time_limit
 
 RUNNERS = ("launcher", "sweeper")

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from abprl import checks
+from abprl._support import checks
+from abprl._support.memory import BYTES_PER_PARTICLE, require_memory
+from abprl.backends import checked_device
 from abprl.config._links import without_links
 from abprl.config.build import PARTS, Settings, build_world
 from abprl.config.defaults import shipped
 from abprl.config.parts import refuse_unknown
 from abprl.errors import BadValue, SettingError
-from abprl.memory import BYTES_PER_PARTICLE, require_memory
-from abprl.physics.backend import checked_device
 
 # Each further decision that a part looks back to keeps a state.
 BYTES_PER_EARLIER_STATE = 48

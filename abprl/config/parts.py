@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from importlib import import_module
 from typing import Any, TypeVar
 
-from abprl import checks
+from abprl._support import checks
 from abprl.config._paths import as_typed, path_arguments
 from abprl.errors import BadValue, SettingError, keys_under
 

@@ -5,14 +5,14 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from abprl._moved import present_name
+from abprl._support.warning import warn
 from abprl.config._links import followed, links_of, without_links
 from abprl.config.arguments import key_of, parse, tidied, typed_value
 from abprl.config.defaults import aligned, left_out, shipped
 from abprl.config.explain import no_such_key
 from abprl.config.keys import dotted, flattened, nested, value_at
-from abprl.config.upgrade import MOVED_CLASSES
 from abprl.errors import SettingError
-from abprl.runs.advice import warn
 
 # None of these changes what happens in an episode.
 CHANGEABLE = (
@@ -68,7 +68,7 @@ def resumed_settings(
                 continue
             if name not in known:
                 raise SettingError(no_such_key(name, known))
-            refuse_changes(known, {name: MOVED_CLASSES.get(str(typed), typed)})
+            refuse_changes(known, {name: present_name(typed) if isinstance(typed, str) else typed})
             if name in (*CHANGEABLE, *HARDWARE):
                 section, _, last = name.rpartition(".")
                 (config[section] if section else config)[last] = typed

@@ -10,12 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from abprl import __version__
+from abprl._moved import present_name
 from abprl.config.defaults import with_defaults
 from abprl.config.keys import sections
 from abprl.errors import StoredFileError
-
-# Classes that have moved. Their old names still work, so even new settings may use them.
-MOVED_CLASSES = {"abprl.learners.frozen.Frozen": "abprl.runs.frozen.Frozen"}
 
 
 def _keep_pinned_kinds_still(config: dict[str, Any]) -> None:
@@ -65,6 +63,6 @@ def upgraded(
     for migrate in MIGRATIONS[written_at:]:
         migrate(config)
     for _, section in sections(config):
-        if str(section.get("_target_")) in MOVED_CLASSES:
-            section["_target_"] = MOVED_CLASSES[section["_target_"]]
+        if isinstance(section.get("_target_"), str):
+            section["_target_"] = present_name(section["_target_"])
     return with_defaults(config)

@@ -9,8 +9,8 @@ from abprl.config.parts import build_part, refuse_unknown
 from abprl.errors import BadValue, keys_under
 from abprl.forces import Term
 from abprl.motions import Motion, Variable
-from abprl.physics.bodies import Body
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.surroundings import Surroundings
+from abprl.physics.particles.bodies import Body
 from abprl.physics.world import Kind, World
 
 Settings = Mapping[str, Any]

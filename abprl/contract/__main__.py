@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Sequence
 
-from abprl.cli import reporting_errors
+from abprl.config.cli import reporting_errors
 from abprl.config.compose import load_config
 
 DESCRIPTION = """\

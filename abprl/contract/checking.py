@@ -6,7 +6,7 @@ from copy import copy
 from pathlib import Path
 from typing import NamedTuple
 
-from abprl import checks
+from abprl._support import checks
 from abprl.config.build import Settings, build_env, build_learners
 from abprl.config.limits import check_size
 from abprl.contract.forces import ForceRules

@@ -6,17 +6,17 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from abprl._graph.expressions import torch_program, variable
+from abprl._graph.reading import EDGES
+from abprl._graph.tracing import arguments_for, trace
+from abprl.backends import Conditions, make_backend
 from abprl.contract.rules import Breach
 from abprl.contract.trajectory import REPLICAS
 from abprl.env import Env
 from abprl.errors import SimulationError
 from abprl.forces import Pair
-from abprl.forces.graph import torch_program, variable
-from abprl.forces.reading import EDGES
-from abprl.forces.tracing import arguments_for, trace
 from abprl.physics import noise
-from abprl.physics.backend import Conditions, make_backend
-from abprl.physics.starts import start_state
+from abprl.physics._placing.starts import start_state
 
 SAMPLES = 256
 # The compiled backends work in float32. This is a share of the largest move that the term causes.

@@ -9,7 +9,7 @@ from torch import Tensor
 from abprl.env import Env
 from abprl.forces import Pair
 from abprl.physics import noise
-from abprl.physics.starts import start_state
+from abprl.physics._placing.starts import start_state
 from abprl.physics.state import State
 from abprl.policies import RandomPolicy
 from abprl.view import START, Course, Drive, View

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle
 
+from abprl._graph.expressions import variables_in
 from abprl.forces import Pair
-from abprl.forces.graph import variables_in
 from abprl.physics.interactions import Effects, sample
 from abprl.physics.world import World
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
 from abprl.drawing.scene import Scene
 from abprl.errors import BadValue
 from abprl.physics.state import State

@@ -11,13 +11,13 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import LogNorm, to_rgba_array
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
 from abprl.drawing.backdrop import Landscape, draw_walls, frame_box
 from abprl.errors import BadValue
-from abprl.physics import wca
-from abprl.physics.field import point_source
-from abprl.physics.geometry import minimum_image
-from abprl.physics.space import Space
+from abprl.physics.box.geometry import minimum_image
+from abprl.physics.box.space import Space
+from abprl.physics.fields.chemical import point_source
+from abprl.physics.particles import wca
 from abprl.physics.state import State
 from abprl.physics.world import Kind, World
 

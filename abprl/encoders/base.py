@@ -3,7 +3,7 @@ from abc import ABC, abstractmethod
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from abprl.memory import require_memory
+from abprl._support.memory import require_memory
 from abprl.part import Part
 from abprl.view import View
 

@@ -6,7 +6,7 @@ from typing import cast
 import torch
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
 from abprl.encoders.base import Encoder
 from abprl.errors import BadValue
 from abprl.physics.world import World

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
 from abprl.encoders.base import Encoder, require_room_for_states
 from abprl.physics.world import World
 from abprl.view import View

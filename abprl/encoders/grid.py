@@ -2,8 +2,8 @@
 
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.encoders.base import Encoder
 from abprl.view import View
 

@@ -7,12 +7,13 @@ from functools import cached_property, partial
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.encoders.base import Encoder
 from abprl.errors import BadValue, SettingError
-from abprl.physics import geometry, noise
-from abprl.physics.field import CORE, Field, point_source
+from abprl.physics import noise
+from abprl.physics.box import geometry
+from abprl.physics.fields.chemical import CORE, Field, point_source
 from abprl.physics.state import State
 from abprl.physics.world import World
 from abprl.view import View

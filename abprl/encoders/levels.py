@@ -9,8 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.encoders.base import Encoder
 from abprl.errors import BadValue, SettingError
 from abprl.physics.interactions import sample

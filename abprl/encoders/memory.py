@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from abprl import checks
+from abprl._support import checks
 from abprl.actions import ActionSet
 from abprl.encoders.base import Encoder, require_room_for_states
 from abprl.errors import BadValue, SettingError

@@ -8,13 +8,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.encoders.base import Encoder
 from abprl.encoders.levels import Thresholds
 from abprl.errors import BadValue
-from abprl.physics import geometry
-from abprl.physics.field import CORE
+from abprl.physics.box import geometry
+from abprl.physics.fields.chemical import CORE
 from abprl.physics.world import World
 from abprl.view import View
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from abprl import checks
+from abprl._support import checks
+from abprl._support.warning import warn
 from abprl.config._links import links_of
 from abprl.config._paths import as_typed
 from abprl.config.baseline import build_baseline
@@ -16,7 +17,7 @@ from abprl.learners import Learner, Problem, Random
 from abprl.learners.fixed import scripted_policy
 from abprl.part import Conditions, changed_conditions
 from abprl.policies import Policy
-from abprl.runs.advice import shell_word, warn
+from abprl.runs.advice import shell_word
 from abprl.runs.folder import RunFolder
 from abprl.training import problem_for
 

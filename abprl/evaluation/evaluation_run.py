@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from abprl import checks
+from abprl._support import checks
 from abprl.config.build import Settings, build_env
 from abprl.config.conversion import at_env_interval
 from abprl.config.limits import check_size

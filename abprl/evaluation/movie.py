@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from abprl import checks
+from abprl._support import checks
 from abprl.drawing.camera import INCHES as INCHES  # These five are released import paths.
 from abprl.drawing.camera import LEGEND_COLUMNS as LEGEND_COLUMNS
 from abprl.drawing.camera import LEGEND_ENTRIES as LEGEND_ENTRIES

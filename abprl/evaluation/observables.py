@@ -10,10 +10,10 @@ from torch import Tensor
 from abprl.env import ByKind, Env
 from abprl.errors import SimulationError
 from abprl.evaluation.rollout import Recorder, decision_time
-from abprl.physics import wca
-from abprl.physics.clusters import cluster_sizes
-from abprl.physics.geometry import length
-from abprl.physics.space import Space
+from abprl.physics.box.clusters import cluster_sizes
+from abprl.physics.box.geometry import length
+from abprl.physics.box.space import Space
+from abprl.physics.particles import wca
 from abprl.statistics import mean_and_stderr as mean_and_stderr  # a released import path
 from abprl.training import action_figures, label, require_free_names
 

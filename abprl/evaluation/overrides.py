@@ -9,7 +9,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from abprl import checks
+from abprl._support import checks
 from abprl.config._links import HELD_BACK, links_of, links_to_keep, relinked
 from abprl.config.arguments import key_of, parse, tidied, typed_value
 from abprl.config.compose import load_config, resolved, typed_keys

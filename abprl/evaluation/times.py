@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from abprl import checks
+from abprl._support import checks
 from abprl.config.conversion import at_env_interval
 
 USUAL_TIME = 20.0

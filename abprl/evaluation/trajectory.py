@@ -7,7 +7,7 @@ from types import ModuleType
 
 import numpy as np
 
-from abprl import extras
+from abprl._support import extras
 from abprl.drawing.scene import diameter as diameter  # a released import path
 from abprl.env import ByKind, Env
 from abprl.evaluation.rollout import Recorder

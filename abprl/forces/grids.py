@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from abprl._graph.expressions import ZERO, Expression, apply, variable
+from abprl._graph.reading import kind_names
 from abprl.errors import BadValue
-from abprl.forces.graph import ZERO, Expression, apply, variable
-from abprl.forces.reading import kind_names
 from abprl.forces.terms import Names, Term, flow_law, potential_law
 
 # A cubic reads two samples to either side.

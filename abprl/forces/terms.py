@@ -4,10 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
-from abprl.errors import BadValue
-from abprl.forces._overflow import without_overflow
-from abprl.forces.derivatives import derivative, scaled
-from abprl.forces.graph import (
+from abprl._graph.derivatives import derivative, scaled
+from abprl._graph.expressions import (
     SQUARED_DISTANCE,
     ZERO,
     Expression,
@@ -15,8 +13,10 @@ from abprl.forces.graph import (
     evaluate_numbers,
     variable,
 )
-from abprl.forces.reading import DISTANCE, EDGES, Formula, Formulas, is_word, kind_names
-from abprl.frozen_mapping import FrozenMapping
+from abprl._graph.overflow import without_overflow
+from abprl._graph.reading import DISTANCE, EDGES, Formula, Formulas, is_word, kind_names
+from abprl._support.frozen_mapping import FrozenMapping
+from abprl.errors import BadValue
 
 VectorFormula: TypeAlias = Sequence[Formula] | Callable[..., Any]
 Names: TypeAlias = Sequence[str] | str

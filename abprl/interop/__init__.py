@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from abprl._support.extras import require
 from abprl.config.compose import load_config
 from abprl.errors import BadValue
-from abprl.extras import require
 from abprl.interop.episodes import Episodes
 
 if TYPE_CHECKING:

@@ -8,7 +8,8 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from abprl import checks, inputs
+from abprl import _inputs as inputs
+from abprl._support import checks
 from abprl.config.build import Settings, build_env, build_learners, deciding_kinds
 from abprl.config.limits import check_size
 from abprl.config.parts import find_class

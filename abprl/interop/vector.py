@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from abprl import checks
+from abprl._support import checks
 from abprl.errors import BadValue, SettingError, SimulationError
 from abprl.interop import spaces
 from abprl.interop.episodes import RENDERING, Episodes, checked_render_mode

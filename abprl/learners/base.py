@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from abprl._settings import Adjustable
+from abprl._support.settings import Adjustable
 from abprl.errors import SettingError
 from abprl.physics.noise import derive_seed
 from abprl.policies import Policy

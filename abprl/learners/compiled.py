@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abprl.physics.cpu.jit import kernel
+from abprl.backends._cpu.jit import kernel
 
 
 @kernel

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import mse_loss
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.learners.base import Problem, Transition
 from abprl.learners.neural import NeuralLearner, pick
 from abprl.learners.replay import ReplayBuffer

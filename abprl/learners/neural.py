@@ -8,12 +8,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.memory import require_memory
+from abprl._support.settings import Setting
 from abprl.errors import BadValue
 from abprl.learners.base import Learner, Problem
 from abprl.learners.moments import RunningMoments
-from abprl.memory import require_memory
 from abprl.policies import (
     ContinuousNetworkPolicy,
     ContinuousTablePolicy,

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import mse_loss
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.errors import BadValue
 from abprl.learners.base import Problem, Transition, active_rows
 from abprl.learners.distributions import Categorical, Gaussian

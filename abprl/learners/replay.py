@@ -4,8 +4,8 @@ from typing import Any
 
 import torch
 
+from abprl._support.memory import require_memory
 from abprl.learners.base import Problem, Transition
-from abprl.memory import require_memory
 
 
 class ReplayBuffer:

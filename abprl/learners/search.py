@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.memory import require_memory
+from abprl._support.settings import Setting
 from abprl.learners.base import Learner, Problem, Transition
-from abprl.memory import require_memory
 from abprl.policies import TablePolicy
 from abprl.view import View
 

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.memory import require_memory
+from abprl._support.settings import Setting
 from abprl.learners.base import Learner, Problem, Transition, compiled_loops
-from abprl.memory import require_memory
 from abprl.policies import TablePolicy
 from abprl.view import View
 

@@ -2,14 +2,14 @@ from collections.abc import Mapping
 from itertools import count
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
-from abprl import checks
-from abprl.forces.functions import Unsupported
-from abprl.frozen_mapping import FrozenMapping
+from abprl._graph.functions import Unsupported
+from abprl._support import checks
+from abprl._support.frozen_mapping import FrozenMapping
 from abprl.motions._variable import Variable
 from abprl.motions._vector import AXES, Vector
 
 if TYPE_CHECKING:
-    from abprl.physics.kinds import Kind
+    from abprl.physics.particles.kinds import Kind
 
 # By name: a number for `angle` and for a variable, and a `Vector` for `position` and for a vector.
 Changes: TypeAlias = dict[str, Any]

@@ -2,12 +2,12 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from abprl import checks
+from abprl._support import checks
 from abprl.motions._base import Changes, Motion, Particle
 from abprl.motions._vector import AXES, Vector
 
 if TYPE_CHECKING:
-    from abprl.physics.kinds import Kind
+    from abprl.physics.particles.kinds import Kind
 
 
 @dataclass(frozen=True)

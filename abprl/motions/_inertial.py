@@ -1,14 +1,14 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from abprl import checks
-from abprl.frozen_mapping import FrozenMapping
+from abprl._support import checks
+from abprl._support.frozen_mapping import FrozenMapping
 from abprl.motions._base import Changes, Motion, Particle
 from abprl.motions._variable import Variable
 from abprl.motions._vector import Vector
 
 if TYPE_CHECKING:
-    from abprl.physics.kinds import Kind
+    from abprl.physics.particles.kinds import Kind
 
 # With so many steps in a relaxation time, the diffusion coefficient is right to 0.5%.
 STEPS_PER_RELAXATION = 4

@@ -1,13 +1,13 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from abprl import checks
-from abprl.frozen_mapping import FrozenMapping
+from abprl._support import checks
+from abprl._support.frozen_mapping import FrozenMapping
 from abprl.motions._base import Changes, Motion, Particle
 from abprl.motions._variable import Variable
 
 if TYPE_CHECKING:
-    from abprl.physics.kinds import Kind
+    from abprl.physics.particles.kinds import Kind
 
 
 @dataclass(frozen=True)

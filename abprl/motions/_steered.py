@@ -5,7 +5,7 @@ from abprl.motions._base import Changes, Motion, Particle
 from abprl.motions._vector import AXES, Vector
 
 if TYPE_CHECKING:
-    from abprl.physics.kinds import Kind
+    from abprl.physics.particles.kinds import Kind
 
 
 @dataclass(frozen=True)

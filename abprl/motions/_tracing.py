@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from abprl import checks
+from abprl._graph.agreement import require_agreement
+from abprl._graph.expressions import Expression, real, variable
+from abprl._graph.functions import Unsupported
+from abprl._graph.overflow import without_overflow
+from abprl._graph.tracing import trace
+from abprl._support import checks
 from abprl.errors import SettingError
-from abprl.forces._agreement import require_agreement
-from abprl.forces._overflow import without_overflow
-from abprl.forces.functions import Unsupported
-from abprl.forces.graph import Expression, real, variable
-from abprl.forces.tracing import trace
 from abprl.motions._base import Motion, Particle
 from abprl.motions._vector import AXES, Vector
 
@@ -53,7 +53,7 @@ def traced_changes(
 def _by_name(changes: Any, allowed: Sequence[str]) -> dict[str, Any]:
     if not isinstance(changes, Mapping):
         raise Unsupported('a method that returns changes by name, as in {"position": move}')
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, change in changes.items():
         is_vector = name == "position" or f"{name}_x" in allowed
         if is_vector != (isinstance(change, list | tuple) and len(change) == len(AXES)):

@@ -3,11 +3,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from abprl import checks
-from abprl.errors import BadValue
-from abprl.forces._overflow import without_overflow
-from abprl.forces.functions import FUNCTIONS
-from abprl.forces.graph import (
+from abprl._graph.expressions import (
     ZERO,
     Expression,
     Operand,
@@ -17,7 +13,11 @@ from abprl.forces.graph import (
     variable,
     variables_in,
 )
-from abprl.forces.reading import Formula, Formulas, kind_names
+from abprl._graph.functions import FUNCTIONS
+from abprl._graph.overflow import without_overflow
+from abprl._graph.reading import Formula, Formulas, kind_names
+from abprl._support import checks
+from abprl.errors import BadValue
 
 
 class Variable(Formulas):

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from abprl._graph.expressions import Expression, Program, torch_program
+from abprl._graph.formulas import as_python_reads
 from abprl.forces import Pair
-from abprl.forces.formulas import as_python_reads
-from abprl.forces.graph import Expression, Program, torch_program
 from abprl.physics._step import slots
 from abprl.physics._step.evaluation import Evaluator, Partners, Slots
 from abprl.physics._step.lowering import Lowering, Stage
 from abprl.physics._step.slots import Inputs
-from abprl.physics.neighbours import Pairs, find_pairs
+from abprl.physics.box.neighbours import Pairs, find_pairs
 from abprl.physics.state import State
 from abprl.physics.world import World
 

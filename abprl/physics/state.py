@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import torch
 from torch import Tensor
 
-from abprl.frozen_mapping import FrozenMapping
-from abprl.physics import geometry, noise
+from abprl._support.frozen_mapping import FrozenMapping
+from abprl.physics import noise
+from abprl.physics.box import geometry
 
 
 @dataclass
@@ -53,7 +54,8 @@ class State:
         """The state in which `function` has had each tensor, along with that of the `others`."""
         states = self, *others
         variables = {n: function(*[one.variables[n] for one in states]) for n in self.variables}
-        return State(*map(function, *map(_TENSORS, states)), variables=variables)  # type: ignore[misc]
+        tensors: Any = map(function, *map(_TENSORS, states))
+        return State(*tensors, variables=variables)  # type: ignore[misc]
 
     def clone(self) -> "State":
         return self.map(Tensor.clone)

@@ -11,20 +11,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
+from abprl._support.frozen_mapping import FrozenMapping
 from abprl.errors import BadValue, SettingError
 from abprl.forces import Pair, Term
-from abprl.frozen_mapping import FrozenMapping
 from abprl.motions import Brownian, Variable
-from abprl.physics import _seams, solids, wca
 from abprl.physics._step.capture import UNSEEN_DEPTH as UNSEEN_DEPTH
 from abprl.physics._step.names import Names
 from abprl.physics._time_step import limits
 from abprl.physics._time_step.limits import STEP_SHARE as STEP_SHARE
 from abprl.physics._time_step.pair_profile import PairProfile, _roomy_clearances
-from abprl.physics.kinds import ROTATIONAL_DIFFUSION, Kind
-from abprl.physics.space import Space
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box import _seams
+from abprl.physics.box.space import Space
+from abprl.physics.box.surroundings import Surroundings
+from abprl.physics.particles import _solids as solids
+from abprl.physics.particles import wca
+from abprl.physics.particles.kinds import ROTATIONAL_DIFFUSION, Kind
 
 __all__ = ["ROTATIONAL_DIFFUSION", "Kind", "World"]
 
@@ -327,8 +329,8 @@ class World:
             one._check_motion(self.integrator == "long")
             if one.motion != Brownian() and "flow" in self.surroundings.replaced:
                 raise SettingError(
-                    f"The motion {type(one.motion).__name__} of {one.name!r} cannot support the flow"
-                    f" of {type(self.surroundings).__name__}. Write it as an abprl.forces.Flow."
+                    f"The motion {type(one.motion).__name__} of {one.name!r} cannot support the"
+                    f" flow of {type(self.surroundings).__name__}. Write it as a Flow."
                 )
         self._names.check()
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any, NamedTuple
 
-from abprl.physics import wca
+from abprl.physics.particles import wca
 from abprl.physics.world import ROTATIONAL_DIFFUSION
 from abprl.reproduction.claims import Claim, near, shortfall, within
 from abprl.reproduction.drawing import draw_values, two_panels

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abprl import checks
+from abprl._support import checks
 from abprl.errors import BadValue
 from abprl.physics.world import ROTATIONAL_DIFFUSION
 from abprl.reproduction import paper

@@ -12,8 +12,9 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Circle
 
 from abprl.evaluation.scene import PREDATOR, field_on_grid
-from abprl.physics import geometry, wca
-from abprl.physics.field import direct_field
+from abprl.physics.box import geometry
+from abprl.physics.fields.chemical import direct_field
+from abprl.physics.particles import wca
 from abprl.reproduction import curves, paper
 from abprl.reproduction.claims import Claim, learned
 from abprl.reproduction.drawing import colour, draw_q_matrix

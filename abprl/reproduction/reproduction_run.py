@@ -10,7 +10,7 @@ from typing import Any
 
 import matplotlib
 
-from abprl import checks
+from abprl._support import checks
 from abprl.errors import BadValue
 from abprl.evaluation.tables import write_table
 from abprl.reproduction import paper

@@ -21,14 +21,15 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from abprl import __version__, checks
+from abprl import __version__
+from abprl._support import checks
+from abprl._support.memory import shared_memory_limit
+from abprl._support.threads import available_cores
 from abprl.errors import SimulationError
-from abprl.memory import shared_memory_limit
 from abprl.reproduction.points import Point, Result
 from abprl.runs import storage
 from abprl.runs.locking import sole_writer
 from abprl.runs.progress import Progress
-from abprl.threads import available_cores
 
 # A process needs about 440 MB, most of it for torch and Numba.
 BYTES_PER_PROCESS = 500e6

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from warnings import warn
 
-from abprl import checks
+from abprl._support import checks
 from abprl.errors import BadValue
 from abprl.reproduction import paper
 from abprl.reproduction.claims import shortfall

@@ -1,11 +1,10 @@
-"""Commands for the user to paste into a shell, and warnings."""
+"""Commands for the user to paste into a shell."""
 
 import re
 import shlex
 import subprocess
 import sys
 from collections.abc import Iterable
-from contextlib import suppress
 
 
 def shell_word(word: str) -> str:
@@ -22,8 +21,3 @@ def shell_word(word: str) -> str:
 def command_line(words: Iterable[object]) -> str:
     """A command that this system's shells split into `words` again."""
     return " ".join(shell_word(str(word)) for word in words)
-
-
-def warn(message: str) -> None:
-    with suppress(OSError):  # A closed pipe is no reason to end a run.
-        print(f"warning: {message}", file=sys.stderr)

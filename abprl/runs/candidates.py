@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from abprl._support.warning import warn
 from abprl.errors import SettingError
 from abprl.policies import Policy
-from abprl.runs.advice import warn
 from abprl.runs.folder import CHECKPOINT
 from abprl.runs.stored_policies import fingerprint, packed, unpacked
 from abprl.training import Trainer, label

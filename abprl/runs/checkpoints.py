@@ -3,10 +3,10 @@
 import time
 from typing import Any
 
+from abprl._support.warning import warn
 from abprl.config import upgrade
 from abprl.config.keys import nested
 from abprl.runs import storage
-from abprl.runs.advice import warn
 from abprl.runs.folder import CHECKPOINT, RunFolder
 
 PREVIOUS = "checkpoint.previous.pt"

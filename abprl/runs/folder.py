@@ -13,13 +13,15 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from abprl import __version__, checks
+from abprl import __version__
+from abprl._support import checks
+from abprl._support.warning import warn
 from abprl.config import upgrade
 from abprl.config._links import LINKS, with_released_links
 from abprl.config.keys import value_at
 from abprl.errors import AbprlError, StoredFileError
 from abprl.runs import storage
-from abprl.runs.advice import shell_word, warn
+from abprl.runs.advice import shell_word
 from abprl.runs.inputs import Inputs
 from abprl.runs.locking import sole_writer
 from abprl.runs.signals import is_time_limit

@@ -5,14 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from abprl import checks
+from abprl._support import checks
+from abprl._support.warning import warn
 from abprl.config.build import PARTS, Settings, build_agent, build_world, deciding_kinds
 from abprl.config.keys import as_plain, value_at
 from abprl.errors import AbprlError, BadValue, SettingError
 from abprl.learners.base import Problem
 from abprl.learners.fixed import Fixed
 from abprl.part import changed_conditions
-from abprl.runs.advice import warn
 from abprl.runs.folder import BEST_POLICY, CONFIG, POLICY, RECORD, RunFolder
 from abprl.runs.inputs import INDEX, files_under, is_copy
 

@@ -2,9 +2,9 @@
 
 import torch
 
+from abprl._support.threads import thread_count
 from abprl.config.build import Settings
 from abprl.config.resuming import HARDWARE
-from abprl.threads import thread_count
 
 
 def set_torch_threads(config: Settings) -> None:

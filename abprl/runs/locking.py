@@ -8,9 +8,9 @@ from tempfile import TemporaryFile
 
 from filelock import FileLock, SoftFileLock, Timeout
 
+from abprl._support.warning import warn
 from abprl.errors import StoredFileError
 from abprl.runs import storage
-from abprl.runs.advice import warn
 
 LOCK, MARKER = ".lock", ".writing"
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from abprl._support.warning import warn
 from abprl.errors import SimulationError
-from abprl.runs.advice import warn
 from abprl.runs.board import REWARD_CHART, Board
 from abprl.runs.folder import METRICS, RunFolder
 from abprl.runs.storage import DamagedFile, read_bytes

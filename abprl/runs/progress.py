@@ -8,7 +8,7 @@ from functools import cache
 
 from tqdm import tqdm
 
-from abprl import compiling
+from abprl._support import compiling
 
 PLAIN_LINES = 20
 BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt} {unit}s{postfix}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from abprl import checks
+from abprl._support import checks
 from abprl.config._links import followed, links_to_keep
 from abprl.config.build import build_env
 from abprl.config.limits import check_size

@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from abprl._support.warning import warn
+from abprl.backends import expect_steps
 from abprl.config.arguments import typed_value
 from abprl.config.build import Settings, build_trainer
 from abprl.config.defaults import with_defaults
@@ -19,9 +21,7 @@ from abprl.config.resuming import (
     resumed_settings,
 )
 from abprl.errors import BadValue, StoredFileError
-from abprl.physics.backend import expect_steps
 from abprl.runs import storage
-from abprl.runs.advice import warn
 from abprl.runs.candidates import Candidates
 from abprl.runs.checkpoints import Checkpoints
 from abprl.runs.folder import (

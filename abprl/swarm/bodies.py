@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
 from abprl.errors import BadValue, SettingError
 from abprl.part import Part
-from abprl.physics import geometry
+from abprl.physics.box import geometry
 from abprl.physics.world import World
 from abprl.view import PAIRS_PER_BATCH, View
 

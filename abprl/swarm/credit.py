@@ -5,7 +5,7 @@ from torch import Tensor
 
 from abprl.errors import BadValue, SettingError
 from abprl.forces import Pair
-from abprl.physics.rigid_motion import Bodies, Pose
+from abprl.physics.particles.rigid_motion import Bodies, Pose
 from abprl.physics.world import World
 from abprl.rewards import Reward
 from abprl.swarm.bodies import nearest_body, pick

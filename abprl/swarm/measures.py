@@ -2,11 +2,11 @@
 
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.measures import Measure
-from abprl.physics.geometry import length
-from abprl.physics.rigid_motion import Bodies
+from abprl.physics.box.geometry import length
+from abprl.physics.particles.rigid_motion import Bodies
 from abprl.physics.world import World
 from abprl.swarm import bodies
 from abprl.view import View

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.errors import BadValue, SettingError
 from abprl.measures import Measure
-from abprl.physics.geometry import length
+from abprl.physics.box.geometry import length
 from abprl.physics.world import World
 from abprl.swarm import bodies
 from abprl.view import View

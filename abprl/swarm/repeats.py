@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from abprl.backends import Conditions
 from abprl.errors import SimulationError
-from abprl.physics.backend import Conditions
 from abprl.view import NEVER, Course, Drive, View, _Outset
 
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl._settings import Setting
+from abprl._support import checks
+from abprl._support.settings import Setting
 from abprl.errors import BadValue
-from abprl.physics.geometry import length, rotated, to_body_frame, wrap
+from abprl.physics.box.geometry import length, rotated, to_body_frame, wrap
 from abprl.policies import Policy, Rule
 from abprl.problem import Problem
 from abprl.swarm import bodies

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from abprl import checks
+from abprl._support import checks
 from abprl.encoders import Encoder
-from abprl.physics.geometry import cross, length, to_body_frame
+from abprl.physics.box.geometry import cross, length, to_body_frame
 from abprl.physics.world import World
 from abprl.swarm import bodies
 from abprl.swarm.bodies import pick, unit

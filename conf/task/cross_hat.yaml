@@ -42,7 +42,7 @@ measures:
   arrived: {_target_: abprl.measures.DoneFraction}
 
 baseline:  # straight across, or round the rim if that is quicker
-  _target_: abprl.routes.LineOrArc
+  _target_: abprl.policies.routes.LineOrArc
   radius: 0.5
   speed: ${actions.speed}
 

@@ -13,7 +13,7 @@ from abprl.config.compose import load_config
 from abprl.encoders import Combined, Facing, Side
 from abprl.interop.episodes import Episodes
 from abprl.learners import PPO, Tabular
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.surroundings import Surroundings
 from abprl.reproduction.study import Study
 from abprl.rewards import Captures, SquaredDistance
 

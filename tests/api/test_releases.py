@@ -74,7 +74,10 @@ def test_a_name_that_is_removed_from_the_code_is_missed(monkeypatch):
     [
         ({"names": {"abprl.old": None}}, "abprl.old is gone"),
         ({"names": {"abprl:Env.old": None}}, "abprl:Env.old is gone"),
-        ({"names": {"abprl.extras:require": "module extra old="}}, "the argument old is gone"),
+        (
+            {"names": {"abprl._support.extras:require": "module extra old="}},
+            "the argument old is gone",
+        ),
         ({"settings": {"config": "seed env.old"}}, "config: env.old is gone"),
         ({"settings": {"config task=old": ""}}, "config task=old is gone"),
         ({"commands": {"abprl.compare": "--out --old"}}, "abprl.compare: --old is gone"),

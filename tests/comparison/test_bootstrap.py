@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from abprl.comparison.bootstrap import COLUMNS_PER_BATCH, bootstrap_interval
 from scipy import stats
 from support import SIGMAS
 
-from abprl.comparison.bootstrap import COLUMNS_PER_BATCH, bootstrap_interval
 from abprl.errors import BadValue
 
 

@@ -3,11 +3,11 @@
 import pytest
 import torch
 
+from abprl.backends._cpu.backend import CpuBackend
+from abprl.backends._torch import TorchBackend
 from abprl.learners import Transition
 from abprl.learners.tabular import update_in_turn
-from abprl.physics.cpu.backend import CpuBackend
-from abprl.physics.starts import start_state
-from abprl.physics.torch_backend import TorchBackend
+from abprl.physics._placing.starts import start_state
 from abprl.physics.world import Kind, World
 
 

@@ -38,9 +38,9 @@ class MadeUpValues(TorchFunctionMode):
 
 
 def train_on_a_pretend_gpu(overrides, monkeypatch):
-    for module in ("abprl.env", "abprl.physics.backend"):
+    for module in ("abprl.env", "abprl.backends"):
         monkeypatch.setattr(f"{module}.checked_device", torch.device)
-    monkeypatch.setattr("abprl.memory.memory_limit", lambda device: 2**40)
+    monkeypatch.setattr("abprl._support.memory.memory_limit", lambda device: 2**40)
     monkeypatch.setattr("abprl.encoders.levels._largest_rotation", lambda world, kind: 1.0)
     # The backward pass asks for a real driver; the losses that it starts from are checked.
     monkeypatch.setattr("abprl.learners.neural.NeuralLearner.descend", lambda learner, loss: None)

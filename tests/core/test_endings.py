@@ -7,14 +7,14 @@ import torch
 
 from abprl import Agent, Env, Kind, World
 from abprl.actions import Motility
+from abprl.backends import make_backend
 from abprl.encoders import Blind
 from abprl.endings import Arrived, Caught
 from abprl.errors import SettingError
 from abprl.forces import Pair
 from abprl.measures import DoneFraction, TravelTime
-from abprl.physics.backend import make_backend
-from abprl.physics.starts import start_state
-from abprl.physics.surroundings import Surroundings
+from abprl.physics._placing.starts import start_state
+from abprl.physics.box.surroundings import Surroundings
 from abprl.policies import TablePolicy
 from abprl.rewards import TimeCost
 from abprl.scoring import score_policies

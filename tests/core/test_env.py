@@ -10,7 +10,7 @@ from abprl.config.build import build_env
 from abprl.config.compose import load_config
 from abprl.encoders import DistanceRings, Facing, Side
 from abprl.errors import SettingError, SimulationError
-from abprl.physics.geometry import wrap
+from abprl.physics.box.geometry import wrap
 from abprl.rewards import Concentration, SquaredDistance
 
 PAPER_TASKS = ["evade_distance", "evade_motility", "evade_steering", "chemotaxis"]

@@ -82,7 +82,7 @@ def test_help_has_examples_and_waits_for_neither_torch_nor_numba(command, tmp_pa
 
 def test_physics_imports_nothing_from_learning_and_the_loop_nothing_from_hydra():
     script = """
-import sys, abprl.physics.cpu.backend, abprl.physics.torch_backend, abprl.physics.clusters
+import sys, abprl.backends._cpu.backend, abprl.backends._torch, abprl.physics.box.clusters
 print(*sys.modules)
 import abprl.training, abprl.config.build
 print(*sys.modules)

@@ -4,7 +4,7 @@ from itertools import count
 
 import pytest
 
-from abprl.cli import run_hydra_command
+from abprl.config.cli import run_hydra_command
 from abprl.config.compose import load_config
 from abprl.evaluate import evaluate as job
 from abprl.evaluation.overrides import loosened

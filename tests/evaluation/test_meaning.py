@@ -13,7 +13,7 @@ from abprl.evaluation.observables import RadialProfile, Scalars
 from abprl.evaluation.rollout import restart_clock, roll_out
 from abprl.learners import Tabular
 from abprl.measures import CaptureRate, ClimbSpeed, MeanDistance, PolarOrder
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.surroundings import Surroundings
 from abprl.policies import TablePolicy
 from abprl.rewards import Climb
 

@@ -17,7 +17,7 @@ from abprl.evaluation.observables import (
 from abprl.evaluation.rollout import restart_clock, roll_out
 from abprl.evaluation.scene import field_on_grid
 from abprl.evaluation.tables import write_table
-from abprl.physics.field import direct_field
+from abprl.physics.fields.chemical import direct_field
 
 SWIMMERS = ("task=evade_motility", "policy=[active,active]", "env.integrator=long")
 

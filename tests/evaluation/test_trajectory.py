@@ -17,7 +17,7 @@ from abprl.evaluation.movie import Movie
 from abprl.evaluation.rollout import roll_out
 from abprl.evaluation.scene import COLOURS, PREDATOR
 from abprl.evaluation.trajectory import Trajectory
-from abprl.physics.clusters import cluster_sizes
+from abprl.physics.box.clusters import cluster_sizes
 from abprl.scoring import decide
 
 CHASE = ("task=evade_steering", "predator=chasing", "env.integrator=long")

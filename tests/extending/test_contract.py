@@ -14,7 +14,7 @@ from abprl.contract import ContractError, check
 from abprl.contract.__main__ import main
 from abprl.encoders import Combined, Side
 from abprl.learners import Tabular
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.surroundings import Surroundings
 from abprl.policies import Policy, TablePolicy
 from abprl.rewards import Concentration
 

@@ -10,7 +10,7 @@ from support import SIGMAS
 
 from abprl import Kind, World
 from abprl.forces import Pair
-from abprl.physics import wca
+from abprl.physics.particles import wca
 from abprl.statistics import Estimate
 
 pytest.importorskip("lammps")

@@ -10,10 +10,10 @@ import torch
 from simulate import NO_NOISE, Simulation
 
 from abprl import Kind, World
+from abprl._graph.expressions import torch_program
+from abprl._graph.functions import FUNCTIONS
 from abprl.errors import SettingError
 from abprl.forces import External, Flow, Pair
-from abprl.forces.functions import FUNCTIONS
-from abprl.forces.graph import torch_program
 
 # Each is valid Python too, over x and y in (-3, 3).
 FORMULAS = [

@@ -3,9 +3,9 @@
 import pytest
 import torch
 
+from abprl._graph.expressions import evaluate_numbers
 from abprl.errors import SettingError
 from abprl.forces import External
-from abprl.forces.graph import evaluate_numbers
 
 
 def torque_at(formula, x, y):

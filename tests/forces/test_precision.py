@@ -8,10 +8,10 @@ import torch
 from simulate import NO_NOISE, Simulation
 
 from abprl import Kind, World
+from abprl._graph.expressions import in_order
+from abprl._graph.functions import FUNCTIONS
 from abprl.errors import SimulationError
 from abprl.forces import External, Flow, Pair
-from abprl.forces.functions import FUNCTIONS
-from abprl.forces.graph import in_order
 
 # So short a step shows the velocity at the start, whatever its size.
 DT, BOX = 1e-12, 64.0

@@ -10,7 +10,7 @@ from abprl import Kind, World
 from abprl.config.build import build_env
 from abprl.config.compose import load_config
 from abprl.forces import External, Flow
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.surroundings import Surroundings
 
 # Each warning is given once in a process, so each term gets a new name.
 NAMES = (f"term{number}" for number in count())

@@ -8,13 +8,14 @@ import pytest
 import torch
 from simulate import FIXED_PREDATOR, NO_NOISE, Simulation, assert_same_bits
 
-from abprl import Kind, Surroundings, World, compiling
+from abprl import Kind, Surroundings, World
+from abprl._support import compiling
+from abprl.backends import Conditions, make_backend
 from abprl.errors import SettingError, SimulationError
 from abprl.forces import External, Flow, GridFlow, GridPotential, Pair
-from abprl.physics import wca
-from abprl.physics.backend import Conditions, make_backend
-from abprl.physics.geometry import length, unit_vector
-from abprl.physics.neighbours import find_pairs
+from abprl.physics.box.geometry import length, unit_vector
+from abprl.physics.box.neighbours import find_pairs
+from abprl.physics.particles import wca
 
 
 def in_a_row(term, backend, conditions=None):

@@ -9,7 +9,7 @@ import torch
 from gpu import worlds
 from simulate import Simulation
 
-from abprl.physics.triton import choice
+from abprl.backends._triton import choice
 
 WORLD = worlds.free(3, surroundings=worlds.WALLS)
 either_backend = pytest.mark.parametrize("compares", [True, False], ids=["auto", "triton"])
@@ -28,7 +28,7 @@ def compiler(absent_gpu, monkeypatch):
     if reason := choice._unusable():
         pytest.skip(reason)
     absent_gpu("sm_80")
-    monkeypatch.setattr("abprl.physics.triton.backend._LAUNCHED", {})
+    monkeypatch.setattr("abprl.backends._triton.backend._LAUNCHED", {})
     return import_module("triton").JITFunction
 
 

@@ -8,10 +8,10 @@ import torch
 import triton
 from gpu import worlds
 
-from abprl import compiling
+from abprl._support import compiling
+from abprl.backends._triton.backend import TritonBackend
 from abprl.forces import External
-from abprl.physics.starts import start_state
-from abprl.physics.triton.backend import TritonBackend
+from abprl.physics._placing.starts import start_state
 from abprl.physics.world import Kind, World
 
 EVERY_OPERATION = (

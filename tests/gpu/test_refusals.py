@@ -2,14 +2,14 @@ import pytest
 import torch
 from gpu import worlds
 
+from abprl import backends as backend
+from abprl.backends._triton import choice
 from abprl.errors import SettingError
-from abprl.physics import backend
-from abprl.physics.triton import choice
 
 
 def test_the_kernels_are_refused_on_a_cpu_outside_the_interpreter(monkeypatch):
     monkeypatch.setattr(
-        pytest.importorskip("abprl.physics.triton.backend"), "IS_INTERPRETED", False
+        pytest.importorskip("abprl.backends._triton.backend"), "IS_INTERPRETED", False
     )
     with pytest.raises(SettingError, match=r"backend='triton' is refused.*TRITON_INTERPRET=1"):
         backend.make_backend(worlds.free(1), "triton")
@@ -30,7 +30,7 @@ def test_on_a_gpu_only_auto_compares_first(monkeypatch, name, compares):
 
 
 def test_a_small_box_on_a_gpu_gets_advice_once(capsys):
-    choice._warn_once.cache_clear()
+    choice.warn_once.cache_clear()
     for device, particles in (("cpu", 50), ("cuda", 10**5)):
         choice.advise(torch.device(device), particles)
     assert not capsys.readouterr().err

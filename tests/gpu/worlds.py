@@ -3,7 +3,7 @@
 import numpy as np
 
 from abprl.forces import External, Flow, GridPotential, Pair
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.surroundings import Surroundings
 from abprl.physics.world import Kind, World
 
 HUNTERS = Kind("hunters", 2, capture_radius=1.5)

@@ -8,7 +8,7 @@ from hydra import compose, initialize_config_dir
 from PIL import Image
 
 from abprl.calibrate import main
-from abprl.lab.synthetic import as_table, synthetic_tracks
+from abprl.lab.calibrating.synthetic import as_table, synthetic_tracks
 
 
 @pytest.fixture

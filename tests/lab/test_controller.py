@@ -7,8 +7,8 @@ import pytest
 import torch
 
 from abprl.errors import SettingError
-from abprl.lab.camera import FrameError
-from abprl.lab.controller import Controller
+from abprl.lab.control._camera import FrameError
+from abprl.lab.control.controller import Controller
 from abprl.policies import TablePolicy
 from abprl.scoring import decide
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from abprl.lab.calibration import calibrate
-from abprl.lab.synthetic import synthetic_tracks
+from abprl.lab.calibrating.calibration import calibrate
+from abprl.lab.calibrating.synthetic import synthetic_tracks
 
 SETS = 200
 USUAL = {"particles": 20, "frames": 200, "stuck": 3}

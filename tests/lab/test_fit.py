@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from abprl.errors import SettingError
-from abprl.lab.averages import covariance, displacements
-from abprl.lab.calibration import calibrate
-from abprl.lab.synthetic import synthetic_tracks
+from abprl.lab.calibrating._averages import covariance, displacements
+from abprl.lab.calibrating.calibration import calibrate
+from abprl.lab.calibrating.synthetic import synthetic_tracks
 
 TRUE = {"diffusion": 0.2, "speed": 2, "rotational_diffusion": 0.3, "turning_rate": -0.8}
 CAMERA = {"noise": 0.05, "blur": 1, "drift": 0.5 + 0.2j, "lost": 0.05}

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from abprl.errors import SettingError
-from abprl.lab.reading import read_tracks
-from abprl.lab.synthetic import as_table, synthetic_tracks
+from abprl.lab.calibrating.reading import read_tracks
+from abprl.lab.calibrating.synthetic import as_table, synthetic_tracks
 
 TRACKS = synthetic_tracks(0, 4, 30, interval=0.25, angle_noise=0, lost=0.1)
 TABLE = as_table(TRACKS)

@@ -13,14 +13,14 @@ import pytest
 from abprl import serve
 from abprl.config.compose import load_config
 from abprl.errors import SettingError, StoredFileError
-from abprl.lab import server as server_module
-from abprl.lab.controller import Controller
-from abprl.lab.frame_log import FrameLog
-from abprl.lab.microscope import SimulatedMicroscope
-from abprl.lab.protocol import codes_for
-from abprl.lab.reading import read_tracks
-from abprl.lab.responder import Responder
-from abprl.lab.server import Server
+from abprl.lab.calibrating.reading import read_tracks
+from abprl.lab.control import _server as server_module
+from abprl.lab.control._frame_log import FrameLog
+from abprl.lab.control._protocol import codes_for
+from abprl.lab.control._responder import Responder
+from abprl.lab.control._server import Server
+from abprl.lab.control.controller import Controller
+from abprl.lab.control.microscope import SimulatedMicroscope
 
 # The predator is ahead, behind, to the right and to the left.
 ROWS = [(60, 0, math.pi, 11), (61, 0, 0, 5), (0, 60, 0, 8), (0, -60, 0, 2)]

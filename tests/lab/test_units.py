@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from abprl import units
+from abprl._support import units
 from abprl.config.lab_values import DIMENSIONS, filled_in, read_values
 from abprl.errors import BadValue
 

@@ -3,7 +3,7 @@
 import pytest
 from manual.reader import PAGES, Reader, reading
 
-from abprl.lab.synthetic import as_table, synthetic_tracks
+from abprl.lab.calibrating.synthetic import as_table, synthetic_tracks
 
 # test_tutorials.py follows these at full length, and checks what they claim.
 IN_FULL = (

@@ -13,12 +13,12 @@ import yaml
 from manual.reader import ROOT, blocks, reading, text_of
 from support import SIGMAS
 
+from abprl._graph.functions import FUNCTIONS
 from abprl.config.build import build_world
 from abprl.config.compose import load_config
 from abprl.contract import check_config
-from abprl.forces.functions import FUNCTIONS
 from abprl.interop import parallel_env
-from abprl.lab.reading import read_tracks
+from abprl.lab.calibrating.reading import read_tracks
 
 TRUTH = {"speed": 2, "diffusion": 0.08, "rotational_diffusion": 0.02, "turning_rate": 0.02}
 

@@ -9,7 +9,7 @@ from support import assert_mean
 
 from abprl import External, Flow, Kind, Surroundings, World
 from abprl.motions import Ellipsoid, Inertial, OrnsteinUhlenbeck, Steered
-from abprl.physics.geometry import length, wrap
+from abprl.physics.box.geometry import length, wrap
 
 PARTICLES = 4000
 

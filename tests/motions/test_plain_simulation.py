@@ -1,4 +1,4 @@
-"""All backends run one traced step, and could all be wrong together. This shares no code with it."""
+"""All backends run one traced step, and could be wrong together. This shares no code with it."""
 
 import numpy as np
 import pytest

@@ -9,10 +9,10 @@ from simulate import FIXED_PREDATOR, NO_NOISE, Simulation, assert_same_bits
 from support import assert_mean
 
 from abprl import External, Flow, Kind, Pair, Variable, World
+from abprl.backends import Conditions
 from abprl.errors import BadValue, SimulationError
 from abprl.motions import Inertial
 from abprl.physics._step.compose import step_of
-from abprl.physics.backend import Conditions
 
 STILL = Kind("a", 2, **NO_NOISE, start=[(0, 1), (1, 1)], start_angle=0.0)
 

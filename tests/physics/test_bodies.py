@@ -10,9 +10,9 @@ from support import assert_mean
 from abprl import Kind, Surroundings, World
 from abprl.errors import SettingError
 from abprl.forces import External, Flow
-from abprl.physics.bodies import Body
-from abprl.physics.geometry import length, rotated, to_body_frame, unit_vector
-from abprl.physics.rigid_motion import Bodies
+from abprl.physics.box.geometry import length, rotated, to_body_frame, unit_vector
+from abprl.physics.particles.bodies import Body
+from abprl.physics.particles.rigid_motion import Bodies
 
 FRICTION = {"friction_along": 2.0, "friction_across": 5.0, "friction_turning": 8.0}
 ROD = Body("rod", 2.0, **FRICTION)

@@ -12,11 +12,12 @@ from abprl.config.build import build_world
 from abprl.config.compose import load_config
 from abprl.config.upgrade import upgraded
 from abprl.errors import SettingError
-from abprl.physics import noise, placement
-from abprl.physics.bodies import Body
-from abprl.physics.geometry import rotated
-from abprl.physics.rigid_motion import Bodies
-from abprl.physics.starts import check_starts
+from abprl.physics import noise
+from abprl.physics._placing import placement
+from abprl.physics._placing.starts import check_starts
+from abprl.physics.box.geometry import rotated
+from abprl.physics.particles.bodies import Body
+from abprl.physics.particles.rigid_motion import Bodies
 
 CIRCLE = [(4 * math.cos(n * math.tau / 52), 4 * math.sin(n * math.tau / 52)) for n in range(52)]
 # Its centre lies outside it, in the bay between its arms.

@@ -9,7 +9,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from abprl.physics.cpu import backend, cache, jit, target
+from abprl.backends._cpu import backend, cache, jit, target
 
 
 @pytest.fixture(autouse=True)
@@ -65,7 +65,7 @@ def test_code_is_kept_and_a_damaged_file_is_made_again(tmp_path):
 def test_the_cpu_is_part_of_each_files_name(tmp_path):
     use_both_caches()
     assert all(target.FINGERPRINT in file.name for file in tmp_path.glob("*/*.nb?"))
-    script = "from abprl.physics.cpu import target; print(target.FINGERPRINT)"
+    script = "from abprl.backends._cpu import target; print(target.FINGERPRINT)"
     other = os.environ | {"NUMBA_CPU_NAME": "generic"}
     theirs = subprocess.check_output([sys.executable, "-c", script], env=other, text=True)
     assert theirs.strip() != target.FINGERPRINT

@@ -6,10 +6,10 @@ from scipy import stats
 from simulate import CAPTURE_RADIUS, FIXED_PREDATOR, NO_NOISE, Simulation
 from support import assert_mean
 
-from abprl.physics import wca
-from abprl.physics.geometry import length, minimum_image
-from abprl.physics.neighbours import find_pairs
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.geometry import length, minimum_image
+from abprl.physics.box.neighbours import find_pairs
+from abprl.physics.box.surroundings import Surroundings
+from abprl.physics.particles import wca
 from abprl.physics.world import Kind, World
 
 

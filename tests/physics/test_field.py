@@ -4,9 +4,9 @@ import pytest
 import torch
 from simulate import Simulation
 
-from abprl.physics.field import direct_field
-from abprl.physics.geometry import length, minimum_image, wrap
-from abprl.physics.mesh_field import mesh_field
+from abprl.physics.box.geometry import length, minimum_image, wrap
+from abprl.physics.fields._mesh_field import mesh_field
+from abprl.physics.fields.chemical import direct_field
 from abprl.physics.world import Kind, World
 
 

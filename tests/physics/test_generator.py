@@ -10,9 +10,9 @@ from scipy import stats
 from simulate import Simulation
 from support import SIGMAS, assert_mean
 
+from abprl.backends._cpu import generator, maths
+from abprl.backends._cpu.lanes import LANES, load, store
 from abprl.physics import noise
-from abprl.physics.cpu import generator, maths
-from abprl.physics.cpu.lanes import LANES, load, store
 from abprl.physics.world import Kind, World
 
 

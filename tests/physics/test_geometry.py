@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 from simulate import NO_NOISE, Simulation
 
-from abprl.physics.clusters import cluster_sizes
-from abprl.physics.geometry import length, minimum_image, to_body_frame, unit_vector, wrap
-from abprl.physics.neighbours import find_pairs
+from abprl.physics.box.clusters import cluster_sizes
+from abprl.physics.box.geometry import length, minimum_image, to_body_frame, unit_vector, wrap
+from abprl.physics.box.neighbours import find_pairs
 from abprl.physics.world import Kind, World
 
 boxes = st.floats(2.5, 60)

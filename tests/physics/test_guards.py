@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from simulate import FIXED_PREDATOR, NO_NOISE, Simulation
 
 from abprl.errors import SettingError, SimulationError
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.surroundings import Surroundings
 from abprl.physics.world import Kind, World
 
 FREE = World(20.0, [Kind("prey", 40), FIXED_PREDATOR])

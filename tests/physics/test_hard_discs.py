@@ -10,8 +10,8 @@ from support import assert_mean
 from abprl import Kind, Surroundings, World
 from abprl.errors import SettingError, SimulationError
 from abprl.forces import External
-from abprl.physics import wca
-from abprl.physics.geometry import length
+from abprl.physics.box.geometry import length
+from abprl.physics.particles import wca
 
 
 def long(box, kinds, speed=0.0, **settings):

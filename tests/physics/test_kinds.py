@@ -6,10 +6,10 @@ from simulate import FIXED_PREDATOR, NO_NOISE, Simulation
 from support import assert_mean
 
 from abprl import Kind, World
+from abprl.backends import Conditions
 from abprl.errors import SettingError
-from abprl.physics import wca
-from abprl.physics.backend import Conditions
-from abprl.physics.geometry import length
+from abprl.physics.box.geometry import length
+from abprl.physics.particles import wca
 
 
 def least_gap(world, position):

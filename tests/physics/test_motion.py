@@ -9,7 +9,7 @@ from scipy import stats
 from simulate import NO_NOISE, Simulation
 from support import assert_mean
 
-from abprl.physics.geometry import minimum_image
+from abprl.physics.box.geometry import minimum_image
 from abprl.physics.world import Kind, World
 
 DIFFUSION, ROTATION, SPEED, TORQUE, DT = 0.7, 1.3, 6.0, 2.1, 2e-3

@@ -13,7 +13,7 @@ CHECKED = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_BOUNDSC
 # AVX-512's sixteen lanes and its gathers, built for this CPU, whichever it is.
 WIDE = """
 import sys, pytest
-from abprl.physics.cpu import target
+from abprl.backends._cpu import target
 target.INSTRUCTION_SET, target.FINGERPRINT = "AVX-512", target.FINGERPRINT + "wide"
 sys.exit(pytest.main(sys.argv[1:]))
 """
@@ -43,7 +43,7 @@ def test_the_kernels_are_right_at_any_width_and_stay_in_bounds(runner, settings,
 def test_the_check_sees_a_vector_that_ends_one_past_its_array(tmp_path):
     script = """
 import numba, numpy as np
-from abprl.physics.cpu.lanes import LANES, load, store
+from abprl.backends._cpu.lanes import LANES, load, store
 copy = numba.njit(lambda array, start: store(array, 0, load(array, start)))
 for start in (1, 2):
     copy(np.zeros(LANES + 1, np.float32), start)

@@ -2,7 +2,7 @@ import pytest
 from simulate import FIXED_PREDATOR, Simulation, assert_same_bits
 from support import assert_mean
 
-from abprl.physics.cpu import backend as compiled
+from abprl.backends._cpu import backend as compiled
 from abprl.physics.world import Kind, World
 
 HUNTERS = Kind("hunters", 2, capture_radius=1.5)

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from simulate import NO_NOISE, Simulation
 from support import assert_mean
 
-from abprl.physics import wca
-from abprl.physics.cpu import neighbours
-from abprl.physics.geometry import length, minimum_image, unit_vector, wrap
-from abprl.physics.neighbours import find_pairs
-from abprl.physics.torch_backend import Repulsion
+from abprl.backends._cpu import neighbours
+from abprl.backends._torch import Repulsion
+from abprl.physics.box.geometry import length, minimum_image, unit_vector, wrap
+from abprl.physics.box.neighbours import find_pairs
+from abprl.physics.particles import wca
 from abprl.physics.world import Kind, World
 
 

@@ -7,10 +7,10 @@ from simulate import Simulation
 from abprl import Kind, World
 from abprl.errors import SettingError
 from abprl.forces import Pair
-from abprl.physics import placement
-from abprl.physics.bodies import Body
-from abprl.physics.neighbours import find_pairs
-from abprl.physics.starts import check_starts
+from abprl.physics._placing import placement
+from abprl.physics._placing.starts import check_starts
+from abprl.physics.box.neighbours import find_pairs
+from abprl.physics.particles.bodies import Body
 
 YUKAWA = Pair("10 * sigma / r * exp(-3 * (r - sigma))", cutoff="sigma + 2")
 GRID = [(4 * x - 8, 4 * y - 8) for x in range(5) for y in range(5)]

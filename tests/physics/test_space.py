@@ -10,12 +10,12 @@ from support import assert_mean
 
 from abprl import Kind, Surroundings, World
 from abprl.errors import SettingError
-from abprl.physics.field import direct_field
-from abprl.physics.geometry import length
-from abprl.physics.mesh_field import mesh_field
-from abprl.physics.neighbours import find_pairs
-from abprl.physics.space import Circle, Space
-from abprl.physics.starts import check_starts
+from abprl.physics._placing.starts import check_starts
+from abprl.physics.box.geometry import length
+from abprl.physics.box.neighbours import find_pairs
+from abprl.physics.box.space import Circle, Space
+from abprl.physics.fields._mesh_field import mesh_field
+from abprl.physics.fields.chemical import direct_field
 
 STAR = [
     [radius * math.cos(n * math.pi / 7), radius * math.sin(n * math.pi / 7)]

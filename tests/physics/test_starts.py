@@ -5,12 +5,12 @@ from scipy import stats
 from simulate import CAPTURE_RADIUS, FIXED_PREDATOR, Simulation
 
 from abprl.errors import SettingError
-from abprl.physics import wca
-from abprl.physics.clusters import cluster_sizes
-from abprl.physics.geometry import length
-from abprl.physics.neighbours import find_pairs
-from abprl.physics.starts import check_starts
-from abprl.physics.surroundings import Surroundings
+from abprl.physics._placing.starts import check_starts
+from abprl.physics.box.clusters import cluster_sizes
+from abprl.physics.box.geometry import length
+from abprl.physics.box.neighbours import find_pairs
+from abprl.physics.box.surroundings import Surroundings
+from abprl.physics.particles import wca
 from abprl.physics.world import Kind, World
 
 

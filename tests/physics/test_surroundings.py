@@ -5,8 +5,8 @@ import torch
 from simulate import NO_NOISE, Simulation
 from support import assert_mean
 
-from abprl.physics.geometry import length, minimum_image, unit_vector
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.geometry import length, minimum_image, unit_vector
+from abprl.physics.box.surroundings import Surroundings
 from abprl.physics.world import Kind, World
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from abprl._support.threads import available_cores
 from abprl.reproduction import reproduction_run
-from abprl.threads import available_cores
 
 VERSION_1 = "4:cpu,cpuacct:/docker/job\n3:cpuset:/other\n2:memory:/docker/job\n"
 VERSION_2 = "0::/docker/job\n"

@@ -66,7 +66,7 @@ def test_a_run_from_a_gpu_carries_on_without_one(typed, finished, capsys, monkey
 def test_another_backend_takes_effect_and_is_announced(finished, capsys):
     resume_training(finished, ["train.episodes=9", "backend=cpu"])
     assert "bits will differ" not in capsys.readouterr().err
-    with patch("abprl.physics.cpu.backend.CpuBackend.advance", side_effect=AssertionError):
+    with patch("abprl.backends._cpu.backend.CpuBackend.advance", side_effect=AssertionError):
         resume_training(finished, ["train.episodes=10", "backend=torch"])
     assert "carries on with device=cpu backend=torch" in capsys.readouterr().err
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from runs.tiny import LEARNERS, curves, rows
 
-from abprl.cli import run_hydra_command
 from abprl.comparison.groups import Comparison
 from abprl.config.build import build_env
+from abprl.config.cli import run_hydra_command
 from abprl.config.compose import load_config
 from abprl.evaluate import evaluate
 from abprl.evaluation.evaluation_run import run_evaluation

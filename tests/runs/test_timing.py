@@ -6,7 +6,7 @@ from unittest.mock import patch
 import pytest
 from runs.tiny import tiny_config
 
-from abprl import compiling
+from abprl._support import compiling
 from abprl.runs.folder import RunFolder
 from abprl.runs.metrics import read_metric
 from abprl.runs.progress import Progress

@@ -7,7 +7,7 @@ import torch
 from hydra.core.config_store import ConfigStore
 from runs.tiny import command
 
-from abprl import memory
+from abprl._support import memory
 
 MISSPELT = {
     "env.particels=9": "no setting env.particels (did you mean env.particles?)",

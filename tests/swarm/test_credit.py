@@ -9,12 +9,12 @@ from simulate import FIXED_PREDATOR, NO_NOISE
 
 from abprl import Agent, Env, Kind, World
 from abprl.actions import Motility
+from abprl.backends import Conditions
 from abprl.contract import check
 from abprl.encoders import Blind
 from abprl.errors import SettingError, SimulationError
 from abprl.forces import Pair
-from abprl.physics.backend import Conditions
-from abprl.physics.bodies import Body
+from abprl.physics.particles.bodies import Body
 from abprl.swarm import Approach, Counterfactual, Objective, Rotation, Share, Team, credit
 from abprl.swarm.repeats import repeat_without
 

@@ -4,9 +4,9 @@ import pytest
 import torch
 
 from abprl import Kind, Surroundings, World
-from abprl.physics.backend import make_backend
-from abprl.physics.bodies import Body
-from abprl.physics.starts import start_state
+from abprl.backends import make_backend
+from abprl.physics._placing.starts import start_state
+from abprl.physics.particles.bodies import Body
 from abprl.swarm import BodySense, CargoSpeed, TargetSense
 from abprl.view import View
 

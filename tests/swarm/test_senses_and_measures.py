@@ -10,7 +10,7 @@ from abprl.actions import Motility
 from abprl.contract import check
 from abprl.encoders import Combined
 from abprl.forces import External
-from abprl.physics.bodies import Body
+from abprl.physics.particles.bodies import Body
 from abprl.swarm import (
     AngularSpeed,
     Approach,

@@ -8,7 +8,7 @@ from unittest.mock import patch
 import pytest
 
 from abprl import evaluate, train
-from abprl.cli import run_hydra_command
+from abprl.config.cli import run_hydra_command
 from abprl.evaluation.overrides import loosened
 
 SMALL = ["backend=torch", "env.particles=6", "train.decisions=2", "train.test_episodes=2"]

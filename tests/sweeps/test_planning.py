@@ -9,7 +9,7 @@ import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 
-from abprl.cli import output_folder
+from abprl.config.cli import output_folder
 from abprl.config.compose import load_config
 from abprl.errors import SettingError
 

@@ -12,7 +12,7 @@ from hydra._internal.core_plugins.basic_launcher import BasicLauncher
 from hydra.core.plugins import Plugins
 from runs.tiny import contents, tiny_config
 
-from abprl.cli import output_folder
+from abprl.config.cli import output_folder
 from abprl.errors import SettingError
 from abprl.runs.folder import RunFolder
 from abprl.runs.signals import Interrupted

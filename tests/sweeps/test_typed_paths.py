@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from abprl import reproduce
-from abprl.cli import run_hydra_command
+from abprl.config.cli import run_hydra_command
 from abprl.runs.folder import RunFolder
 
 CHDIR = "hydra.job.chdir=true"

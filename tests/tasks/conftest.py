@@ -1,8 +1,8 @@
 import pytest
 import torch
 
-from abprl.physics.backend import make_backend
-from abprl.physics.starts import start_state
+from abprl.backends import make_backend
+from abprl.physics._placing.starts import start_state
 from abprl.physics.world import World
 from abprl.view import View
 

@@ -9,7 +9,7 @@ from abprl.encoders import Side
 from abprl.encoders.imperfect import CountingView, poisson, source_distance
 from abprl.errors import SettingError
 from abprl.physics import noise
-from abprl.physics.field import point_source
+from abprl.physics.fields.chemical import point_source
 from abprl.physics.world import Kind
 
 SOURCE = Kind("source", 1, emits=True, start=(0, 0))

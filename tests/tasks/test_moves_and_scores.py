@@ -11,8 +11,8 @@ from abprl.actions.reorienting import Compass, RunAndTumble, Turning
 from abprl.encoders import Blind
 from abprl.env import Agent, Env
 from abprl.measures import CapturesEach, ClimbSpeed, GroupRadius, MeanDistance, PolarOrder
-from abprl.physics.geometry import wrap
-from abprl.physics.surroundings import Surroundings
+from abprl.physics.box.geometry import wrap
+from abprl.physics.box.surroundings import Surroundings
 from abprl.physics.world import Kind, World
 from abprl.rewards import Captures, Climb
 

@@ -15,7 +15,7 @@ from abprl.config.compose import load_config
 from abprl.errors import SettingError
 from abprl.evaluation.evaluation_run import run_evaluation
 from abprl.evaluation.overrides import load_evaluation
-from abprl.navigation import quickest_path
+from abprl.policies.navigation import quickest_path
 from abprl.runs.training_run import run_training
 
 START, GOAL = (-0.5, 0.0), (0.5, 0.0)

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import abprl.view
+from abprl.backends import make_backend
 from abprl.encoders import Continuous, Sectors
 from abprl.encoders.grid import GridCell
 from abprl.encoders.imperfect import Imperfect
@@ -14,10 +15,9 @@ from abprl.encoders.levels import ConcentrationChange, ConcentrationLevels, Vort
 from abprl.encoders.neighbours import MeanHeading, VisionCones
 from abprl.errors import SettingError
 from abprl.measures import GroupRadius, MeanDistance, PolarOrder
-from abprl.physics.backend import make_backend
-from abprl.physics.geometry import wrap
-from abprl.physics.starts import start_state
-from abprl.physics.surroundings import Surroundings
+from abprl.physics._placing.starts import start_state
+from abprl.physics.box.geometry import wrap
+from abprl.physics.box.surroundings import Surroundings
 from abprl.physics.world import Kind, World
 from abprl.rewards import LogConcentration, LostNeighbours, Neighbours
 from abprl.view import View
@@ -208,7 +208,7 @@ def test_a_target_that_is_hidden_has_no_direction_and_is_far_away(noise):
 @pytest.mark.parametrize("periodic", [True, False])
 def test_sight_equals_a_walk_along_each_line(periodic, monkeypatch):
     monkeypatch.setattr(abprl.view, "PAIRS_PER_BATCH", 20)
-    monkeypatch.setattr("abprl.physics.space.ENTRIES_PER_BATCH", 200)
+    monkeypatch.setattr("abprl.physics.box.space.ENTRIES_PER_BATCH", 200)
     walls = Surroundings(obstacles=[(9, 9, 3), (-4, 0, 2)], segments=[[3, -10, 3, 2]], opaque=True)
     world = World(20.0, [FISH, SHARKS], surroundings=walls, periodic=periodic)
     state, space = start_state(world, torch.arange(2)), world.space

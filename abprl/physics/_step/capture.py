@@ -15,7 +15,7 @@ def touches(
 
     Args:
         gap: The distance to the disc's rim after the step, and `gap_before` that before it.
-        variance: Of the bridge along one axis: the sum of the two particles'. With 0, there is none.
+        variance: Of the bridge along one axis: the sum of the two particles'; 0 for no bridge.
         short_share: The world's `dt` over the length of this step.
         draw: A uniform random number.
     """

@@ -4,9 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial, reduce
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from abprl.forces.graph import ONE, ZERO, Expression, apply, constant, substitute, where
+from abprl._graph.expressions import ONE, ZERO, Expression, apply, constant, substitute, where
 from abprl.motions import Motion, Vector
 from abprl.motions._base import NORMALS
 from abprl.motions._tracing import traced_changes
@@ -17,7 +17,9 @@ from abprl.physics._step.names import ANGLE, DT, Declaration, Felt, motion_label
 from abprl.physics._step.rigid import Bead
 from abprl.physics._step.slots import INPUTS, slot
 from abprl.physics._time_step.limits import LARGEST_TURN
-from abprl.physics.world import World
+
+if TYPE_CHECKING:
+    from abprl.physics.world import World
 
 # A variable beyond this counts as not finite, well before float32 overflows.
 LARGEST_VALUE = 1e30
@@ -65,7 +67,7 @@ class Step(NamedTuple):
 class Composer:
     """Makes the graphs of a world's step, before they are lowered."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: "World") -> None:
         self._world, self._names = world, world._names
         self._mobile = [kind.name for kind in world.kinds if not kind.pinned]
         self._values = {name: slot(slots.VALUE, n) for n, name in enumerate(self._names.variables)}
@@ -246,5 +248,5 @@ class Composer:
         return [move, gains, [apply("not", is_fine), apply("less", 0.0, felt.too_close)]]
 
 
-def step_of(world: World) -> tuple[Step, Lowering]:
+def step_of(world: "World") -> tuple[Step, Lowering]:
     return Composer(world).lowered()

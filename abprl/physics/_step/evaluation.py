@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from abprl.forces.graph import Program, torch_program
+from abprl._graph.expressions import Program, torch_program
 from abprl.motions import Vector
 from abprl.physics._step import slots
 from abprl.physics._step.lowering import Graphs, Lowering, Stage

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from torch import Tensor
 
-from abprl.forces.graph import (
+from abprl._graph.expressions import (
     CONDITIONS,
     Expression,
     condition,

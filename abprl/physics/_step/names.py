@@ -10,12 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from abprl import checks
-from abprl.errors import BadValue
-from abprl.forces import Pair, Term
-from abprl.forces.derivatives import derivative
-from abprl.forces.formulas import as_python_reads
-from abprl.forces.graph import (
+from abprl._graph.derivatives import derivative
+from abprl._graph.expressions import (
     ONE,
     SQUARED_DISTANCE,
     ZERO,
@@ -25,7 +21,11 @@ from abprl.forces.graph import (
     variables_in,
     where,
 )
-from abprl.forces.reading import EDGES, Formulas, is_word
+from abprl._graph.formulas import as_python_reads
+from abprl._graph.reading import EDGES, Formulas, is_word
+from abprl._support import checks
+from abprl.errors import BadValue
+from abprl.forces import Pair, Term
 from abprl.forces.terms import Law
 from abprl.motions import Variable, Vector
 from abprl.motions._vector import AXES
@@ -33,7 +33,7 @@ from abprl.physics._step import slots
 from abprl.physics._step.slots import INPUTS, Slot, slot
 
 if TYPE_CHECKING:
-    from abprl.physics.kinds import Kind
+    from abprl.physics.particles.kinds import Kind
     from abprl.physics.world import World
 
 Scope = Mapping[str, Expression]
@@ -331,7 +331,7 @@ def motion_label(kind: "Kind") -> str:
 
 
 def _declarations(world: "World") -> list[Declaration]:
-    found, vectors = [], set()
+    found, vectors = [], set[str]()
     for kind in world.kinds:
         motion = kind.motion
         vectors |= motion.vectors.keys()

@@ -122,6 +122,6 @@ def crosses(
     sight_y: Tensor,
 ) -> Tensor:
     """Whether the wall is a segment that crosses the line of sight from there."""
-    wall, here = measured_from(x, y, normal_x, normal_y, size, side), torch.zeros_like(x)
-    share, _ = contact(*wall, here, here, sight_x, sight_y, margin=0.0)
+    path = torch.zeros_like(x), torch.zeros_like(x), sight_x, sight_y
+    share, _ = contact(*measured_from(x, y, normal_x, normal_y, size, side) + path, margin=0.0)
     return (share < NO_CONTACT) & (side == 0)

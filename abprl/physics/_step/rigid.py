@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from abprl.motions import Motion, Particle, Vector
-from abprl.physics.kinds import Kind
+from abprl.physics.particles.kinds import Kind
 
 # After this many pushes from walls in one step, a body stays where it is.
 MOST_WALL_PUSHES = 4
@@ -39,14 +39,15 @@ class Bead(Motion):
         return cls(along, across, turning, len(kind.body.beads), inertia, kind.thermal_energy)
 
     def step(self, p: Particle) -> dict[str, Any]:
-        mobilities = p.along, p.across, p.turning
-        x, y, turn = response(*p.heading, *p.arm, *(p.dt * p.force), *mobilities)
+        mobilities, (cosine, sine) = (p.along, p.across, p.turning), p.heading
+        push_x, push_y = p.dt * p.force
+        x, y, turn = response(cosine, sine, p.arm_x, p.arm_y, push_x, push_y, *mobilities)
         variance = 2 * p.thermal_energy * p.dt / p.beads
         ahead, left, spin = ((variance * one).sqrt() * p.normal() for one in mobilities)
-        move = Vector((x, y)) + _turned(*p.heading, ahead, left)
+        move = Vector((x, y)) + _turned(cosine, sine, ahead, left)
         # The flow adds the rigid step that is nearest to the beads' drift.
         move += torch.where(p.along > 0, p.dt / p.beads, 0.0) * p.flow
-        arm_x, arm_y = _turned(*p.heading, *p.arm)
+        arm_x, arm_y = _turned(cosine, sine, p.arm_x, p.arm_y)
         swirl = (arm_x * p.flow_y - arm_y * p.flow_x) / p.inertia
         return {"position": move, "angle": turn + spin + (swirl + p.torque / p.beads) * p.dt}
 
@@ -80,7 +81,7 @@ def place(x: Tensor, y: Tensor, angle: Tensor, arm_x: Tensor, arm_y: Tensor) -> 
 
 
 def meets_ray(start_x: Tensor, start_y: Tensor, end_x: Tensor, end_y: Tensor) -> Tensor:
-    """Whether an edge crosses the ray from the origin along +x. Inside an outline, an odd number do."""
+    """Whether an edge crosses the ray from the origin along +x."""
     turn = start_x * end_y - start_y * end_x
     return torch.where(end_y > 0, (start_y <= 0) & (turn > 0), (start_y > 0) & (turn <= 0))
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from abprl.forces.graph import Expression, variable
+from abprl._graph.expressions import Expression, variable
 
 # The same for all particles. Lowering turns each expression of parameters into a number.
 PARAMETER, NUMBER, TABLE = "parameter", "number", "table"

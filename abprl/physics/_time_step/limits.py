@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from abprl import checks
+from abprl._graph.expressions import ZERO
+from abprl._support import checks
 from abprl.errors import BadValue
-from abprl.forces.graph import ZERO
-from abprl.physics import solids, wca
-from abprl.physics.kinds import Kind
+from abprl.physics.particles import _solids as solids
+from abprl.physics.particles import wca
+from abprl.physics.particles.kinds import Kind
 
 if TYPE_CHECKING:
     from abprl.physics.world import World

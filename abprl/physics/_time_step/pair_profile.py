@@ -6,14 +6,14 @@ from itertools import product
 
 import numpy as np
 
+from abprl._graph.derivatives import derivative
+from abprl._graph.expressions import SQUARED_DISTANCE, evaluate_numbers, variable
+from abprl._graph.reading import EDGES
 from abprl.forces import Pair
-from abprl.forces.derivatives import derivative
-from abprl.forces.graph import SQUARED_DISTANCE, evaluate_numbers, variable
-from abprl.forces.reading import EDGES
 from abprl.physics._step.names import OTHER, Names
 from abprl.physics._time_step.limits import LONGEST_PUSH
-from abprl.physics.kinds import Kind
-from abprl.physics.regions import Region
+from abprl.physics.box.regions import Region
+from abprl.physics.particles.kinds import Kind
 
 # The share of the area that soft clearances may cover. Caught prey must find a gap, and even a
 # crystal has some below 0.3.

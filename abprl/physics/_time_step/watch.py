@@ -6,18 +6,18 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from abprl import checks
+from abprl._graph.derivatives import derivative
+from abprl._graph.expressions import ZERO, Expression, float32_program, variables_in
+from abprl._support import checks
 from abprl.errors import SimulationError
 from abprl.forces import Pair
-from abprl.forces.derivatives import derivative
-from abprl.forces.graph import ZERO, Expression, float32_program, variables_in
 from abprl.motions import Brownian
 from abprl.physics._step import slots
 from abprl.physics._step.compose import LARGEST_VALUE, Composer
 from abprl.physics._time_step.limits import step_key
-from abprl.physics.geometry import length
+from abprl.physics.box.geometry import length
+from abprl.physics.box.neighbours import Pairs
 from abprl.physics.interactions import Interactions, Moment
-from abprl.physics.neighbours import Pairs
 from abprl.physics.world import SOLID, VORTICES, World
 
 # The largest product of the step and a relaxation rate, as (mean over a box, worst particle).
@@ -43,7 +43,7 @@ PARTICLES_PER_VERDICT = 2000
 
 
 class Watch:
-    """Looks at the state after some of a backend's calls, so seldom that it costs next to nothing."""
+    """Looks at the state after some of a backend's calls, so seldom that it costs little."""
 
     def __init__(self, world: World) -> None:
         self._world = world
@@ -54,7 +54,7 @@ class Watch:
     def due(
         self, particles: int, steps: int
     ) -> list[Callable[[Interactions, Moment, float], None]]:
-        """The checks that are due after a call that took so many particles through so many steps."""
+        """The checks that are due after a call of so many particles and steps."""
         due: list[Callable[[Interactions, Moment, float], None]] = []
         self._calls += 1
         self._work += particles * steps * bool(self._world.mirrors)
@@ -102,8 +102,9 @@ def _check_rates(interactions: Interactions, moment: Moment, dt: float) -> None:
                 / LIMITS["euler", False][0]
             ) > 1:
                 raise SimulationError(
-                    f"The variable {name} changes too fast for the time step {_where(moment, speed)}."
-                    f" Lower {_step_key(world)} to {checks.rounded_down(dt / excess.item())} or less."
+                    f"The variable {name} changes too fast for the time step"
+                    f" {_where(moment, speed)}. Lower {_step_key(world)} to"
+                    f" {checks.rounded_down(dt / excess.item())} or less."
                 )
 
 
@@ -153,7 +154,7 @@ def check_stiffness(interactions: Interactions, moment: Moment, dt: float) -> No
         if excess > 1:
             raise SimulationError(
                 f"{name} is too stiff for the time step {_where(moment, rate)}. Lower"
-                f" {_step_key(interactions.world)} to {checks.rounded_down(dt / excess.item())} or less,"
+                f" {_step_key(world)} to {checks.rounded_down(dt / excess.item())} or less,"
                 " or soften the term."
             )
 

@@ -1,7 +1,7 @@
 import pytest
 
-from abprl.physics.triton import backend as launching
-from abprl.physics.triton import choice, comparison
+from abprl.backends._triton import backend as launching
+from abprl.backends._triton import choice, comparison
 
 
 @pytest.fixture(autouse=True)

@@ -10,15 +10,16 @@ from gpu import worlds
 from simulate import FIXED_PREDATOR, NO_NOISE, Simulation, assert_same_bits
 from support import assert_mean
 
+from abprl.backends import Conditions
+from abprl.backends._triton import backend as launching
+from abprl.backends._triton import capture
+from abprl.backends._triton.noise import normal
 from abprl.errors import SimulationError
 from abprl.forces import External, Pair
-from abprl.physics import noise, placement
-from abprl.physics.backend import Conditions
-from abprl.physics.geometry import length, wrap
-from abprl.physics.surroundings import Surroundings
-from abprl.physics.triton import backend as launching
-from abprl.physics.triton import capture
-from abprl.physics.triton.noise import normal
+from abprl.physics import noise
+from abprl.physics._placing import placement
+from abprl.physics.box.geometry import length, wrap
+from abprl.physics.box.surroundings import Surroundings
 from abprl.physics.world import Kind, World
 
 slow = pytest.mark.slow

@@ -10,18 +10,18 @@ import triton.language as tl
 from gpu import worlds
 from simulate import Simulation, assert_same_bits
 
+from abprl.backends import expect_steps
+from abprl.backends._torch import TorchBackend
+from abprl.backends._triton import capture, choice, comparison, motion, packing
+from abprl.backends._triton.backend import IS_INTERPRETED, TritonBackend
 from abprl.benchmark.gpu import row_for
 from abprl.benchmark.systems import PREY
 from abprl.config.build import build_trainer
 from abprl.config.compose import load_config
 from abprl.errors import SimulationError
 from abprl.forces import External
-from abprl.physics.backend import expect_steps
-from abprl.physics.bodies import Body
-from abprl.physics.surroundings import Surroundings
-from abprl.physics.torch_backend import TorchBackend
-from abprl.physics.triton import capture, choice, comparison, motion, packing
-from abprl.physics.triton.backend import IS_INTERPRETED, TritonBackend
+from abprl.physics.box.surroundings import Surroundings
+from abprl.physics.particles.bodies import Body
 from abprl.physics.world import Kind, World
 
 slow = pytest.mark.slow

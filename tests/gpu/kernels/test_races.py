@@ -10,7 +10,7 @@ from gpu import worlds
 from simulate import Simulation, assert_same_bits
 from triton.runtime.interpreter import interpreter_builder as builder
 
-from abprl.physics.triton.backend import IS_INTERPRETED, TritonBackend
+from abprl.backends._triton.backend import IS_INTERPRETED, TritonBackend
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not IS_INTERPRETED, reason="Needs to watch.")]
 EVERY_LANE = -1

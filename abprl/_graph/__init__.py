@@ -1,0 +1,1 @@
+"""Formulas and torch functions as graphs of elementwise operations, with their derivatives."""

@@ -1,0 +1,1 @@
+"""Checks, limits and small utilities, which know nothing of particles."""

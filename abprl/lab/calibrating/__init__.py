@@ -1,0 +1,1 @@
+"""From particle tracks to the numbers of the model."""

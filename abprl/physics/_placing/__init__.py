@@ -1,0 +1,1 @@
+"""Where particles start, and where they return to after a capture."""

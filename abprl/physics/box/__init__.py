@@ -1,0 +1,1 @@
+"""The space: its edges, its walls, and what is near what."""

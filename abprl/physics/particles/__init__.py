@@ -1,0 +1,1 @@
+"""The kinds of particle, rigid bodies, and what keeps solid ones apart."""
