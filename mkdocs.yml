@@ -48,6 +48,7 @@ nav:
       - tutorials/first-run.md
       - tutorials/own-landscape.md
       - tutorials/own-parts.md
+      - tutorials/own-motion.md
       - tutorials/python-api.md
       - tutorials/microscope-tutorial.md
   - How-tos:
@@ -63,6 +64,8 @@ nav:
   - Topics:
       - topics/model.md
       - topics/forces.md
+      - topics/variables.md
+      - topics/motions.md
       - topics/space.md
       - topics/long-steps.md
       - topics/senses.md

@@ -251,12 +251,17 @@ class Env(Adjustable):
         """Each measure's present value, [replicas]."""
         return {name: measure(self.view()) for name, measure in self.measures.items()}
 
-    def render(self, replica: int = 0, pixels: int = 480) -> np.ndarray:
-        """A picture of one box, as in a movie: RGB bytes, [height, `pixels`, 3]."""
+    def render(self, replica: int = 0, pixels: int = 480, colour: str | None = None) -> np.ndarray:
+        """A picture of one box, as in a movie: RGB bytes, [height, `pixels`, 3].
+
+        With a `colour`, the variable of that name colours the particles.
+        """
         from abprl.drawing.camera import shared_camera  # Matplotlib is slow to import.
 
         view, actions = self.view(), self.agents[self.main].actions
-        with shared_camera(self.world, self.main, actions.names, pixels, actions.bounds) as camera:
+        with shared_camera(
+            self.world, self.main, actions.names, pixels, actions.bounds, colour
+        ) as camera:
             return camera.picture(view.state, view.action, replica, view.course.ended_at)
 
     def conditions(self) -> dict[str, Any]:

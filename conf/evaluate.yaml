@@ -19,6 +19,8 @@ evaluate:  # what is measured and written
   movie: false  # draw the first box in movie.gif
   movie_frames: 100  # in the movie
   movie_pixels: 480  # the movie's width
+  colour: null  # a variable that colours the movie's particles; null: their actions
+  colour_span: null  # its [low, high]; null: its limits, or else the extremes so far
 
 hydra:
   run:

@@ -33,6 +33,9 @@ class Camera:
         names: The names of that kind's actions.
         pixels: A picture's width. Its height follows the shape of the box.
         bounds: For continuous actions, the range of each component.
+        colour: The name of a variable that colours the particles, in place of their actions.
+        colour_span: Its values at the darkest and the brightest shade. None for its limits, or
+            where it has none, for the extremes so far.
     """
 
     def __init__(
@@ -42,6 +45,8 @@ class Camera:
         names: Sequence[str],
         pixels: int = 480,
         bounds: Sequence[tuple[float, float]] = (),
+        colour: str | None = None,
+        colour_span: Sequence[float] | None = None,
     ) -> None:
         if checks.count("pixels", pixels, minimum=FEWEST_PIXELS) > MOST_PIXELS:
             raise BadValue("pixels", pixels, f"at most {MOST_PIXELS}")
@@ -53,7 +58,7 @@ class Camera:
         figure.set_layout_engine("none")  # Whatever the user's Matplotlib settings say.
         self._canvas = FigureCanvasAgg(figure)
         axes = figure.add_axes((0.01, 0.01, 0.98, 0.98 - header))
-        self.scene = Scene(axes, world, kind, names, bounds)
+        self.scene = Scene(axes, world, kind, names, bounds, colour, colour_span)
         level = 1 - header / 2
         self._clock = figure.text(0.99, level, "", ha="right", va="center", family="monospace")
         entries = list(self.scene.legend.items())[:LEGEND_ENTRIES]
@@ -68,7 +73,8 @@ class Camera:
             handletextpad=0.0,
             columnspacing=0.4,
         )
-        for text in legend.get_texts():
+        self._labels = legend.get_texts()
+        for text in self._labels:
             text.set_parse_math(False)
 
     def picture(
@@ -80,6 +86,9 @@ class Camera:
     ) -> np.ndarray:
         """RGB bytes, [height, width, 3]. The arguments are those of `Scene.update`."""
         self.scene.update(state, action, replica, ended_at)
+        if self.scene._shades:
+            for text, label in zip(self._labels, self.scene._shades.labels(), strict=False):
+                text.set_text(label)
         self._clock.set_text(f"t = {state.step[replica].item() * self._dt:.2f}")
         self._canvas.draw()
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
@@ -97,9 +106,10 @@ def shared_camera(
     names: Sequence[str],
     pixels: int = 480,
     bounds: Sequence[tuple[float, float]] = (),
+    colour: str | None = None,
 ) -> Iterator[Camera]:
     """A `Camera` on loan, which is set up again only if its arguments have changed."""
-    set_up = (kind, tuple(names), pixels, tuple(bounds))
+    set_up = (kind, tuple(names), pixels, tuple(bounds), colour)
     with _in_use:
         if not (_last and _last[0][0] is world and _last[0][1] == set_up):
             _last[:] = [(world, set_up, Camera(world, kind, *set_up[1:]))]

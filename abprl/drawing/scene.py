@@ -12,6 +12,7 @@ from matplotlib.colors import LogNorm, to_rgba_array
 from torch import Tensor
 
 from abprl._support import checks
+from abprl.drawing._shades import SHADES, Shades
 from abprl.drawing.backdrop import Landscape, draw_walls, frame_box
 from abprl.errors import BadValue
 from abprl.physics.box.geometry import minimum_image
@@ -34,6 +35,11 @@ FIELD_COLOURS, FIELD_OPACITY = "Greens", 0.6
 def diameter(kind: Kind) -> float:
     """As it is drawn: a predator's capture disc, or else the size at which solid ones touch."""
     return 2 * kind.capture_radius if kind.is_predator else wca.EFFECTIVE_DIAMETER * kind.diameter
+
+
+def _length(kind: Kind) -> float:
+    """Along the heading, as it is drawn. A motion with an `aspect_ratio` makes it an ellipse."""
+    return diameter(kind) * (1.0 if kind.is_predator else getattr(kind.motion, "aspect_ratio", 1.0))
 
 
 def field_on_grid(
@@ -73,6 +79,9 @@ class Scene:
         main: The kind whose actions colour the particles, and whose potential is drawn.
         names: The names of that kind's actions. Without any, it has one colour.
         bounds: For continuous actions, each component's range. The first gives the colour.
+        colour: The name of a variable that colours the particles, in place of their actions.
+        colour_span: Its values at the darkest and the brightest shade. None for its limits, or
+            where it has none, for the extremes so far.
 
     Attributes:
         legend: The colour of each of the main kind's actions and of each other kind.
@@ -86,7 +95,15 @@ class Scene:
         main: str,
         names: Sequence[str] = (),
         bounds: Sequence[tuple[float, float]] = (),
+        colour: str | None = None,
+        colour_span: Sequence[float] | None = None,
     ) -> None:
+        if colour is None and colour_span is not None:
+            raise BadValue(
+                "colour_span", colour_span, "left out where no variable gives the colour"
+            )
+        self._shades = None if colour is None else Shades(world, colour, colour_span)
+        names, bounds = ((), ()) if self._shades else (names, bounds)
         self._world, self._main = world, main
         extent = frame_box(axes, world)
         self._landscape = Landscape(axes, world, main)
@@ -115,18 +132,28 @@ class Scene:
         for kind in world.kinds:
             self._sizes[world.slices[kind.name]] = diameter(kind)
             if kind.name != main:
-                colour = to_rgba_array(PREDATOR if kind.is_predator else next(others))[0]
+                own = to_rgba_array(PREDATOR if kind.is_predator else next(others))[0]
                 entry = f"{kind.name} (kind)" if kind.name in names else kind.name
-                self._colours[world.slices[kind.name]] = self.legend[entry] = colour
-        self.marks = np.vstack((*self.legend.values(), self._palette, to_rgba_array(DONE)))
+                self._colours[world.slices[kind.name]] = self.legend[entry] = own
+        if shades := self._shades:
+            plain = [name for name, own in world.slices.items() if not shades.owners[own.start]]
+            samples = dict(
+                zip(("low ", "middle ", "high "), shades.palette[:: SHADES // 2], strict=True)
+            )
+            self.legend = samples | {name: self.legend[name] for name in plain}
+        palette = self._shades.palette if self._shades else self._palette
+        self.marks = np.vstack((*self.legend.values(), palette, to_rgba_array(DONE)))
+        lengths = world.spread([_length(kind) for kind in world.kinds])
         self._discs = EllipseCollection(
-            self._sizes, self._sizes, 0, units="xy", offset_transform=axes.transData
+            lengths, self._sizes, 0, units="xy", offset_transform=axes.transData
         )
         self._headings = LineCollection(
             [], colors="black", linewidths=min(1.0, 40 / max(world.space.extents))
         )
         self._noses = (
-            self._sizes / 2 * world.spread([not (k.pinned or k.body) for k in world.kinds])
+            (lengths + self._sizes / 2)
+            / 2
+            * world.spread([not (k.pinned or k.body) for k in world.kinds])
         )
         self._discs.set_zorder(3)
         self._headings.set_zorder(4)
@@ -169,7 +196,7 @@ class Scene:
             )
             self._field.set_data(np.maximum(field, 1e-30))
         colours = self._plain
-        if action is not None:
+        if action is not None and not self._shades:
             index = action[replica]
             if index.is_floating_point():
                 index = ((index[:, 0].clamp(-1, 1) + 1) / 2 * (len(self._palette) - 1)).round()
@@ -177,11 +204,14 @@ class Scene:
             colours = np.vstack((self._palette, self._plain))[index.long().numpy(force=True)]
         self._colours[world.slices[self._main]] = colours
         faces = self._colours.copy()
+        if shades := self._shades:
+            values = state.variables[shades.name][replica].numpy(force=True)
+            faces[shades.owners] = shades.colours(values[shades.owners])
         if ended_at is not None:
             faces[(ended_at[replica] <= state.clock[replica]).numpy(force=True)] = to_rgba_array(
                 DONE
             )
         centres = position.numpy()
-        tips = centres + 1.5 * self._noses[:, None] * np.stack((np.cos(angle), np.sin(angle)), 1)
-        self._discs.set(offsets=centres, facecolor=faces)
+        tips = centres + self._noses[:, None] * np.stack((np.cos(angle), np.sin(angle)), 1)
+        self._discs.set(offsets=centres, facecolor=faces, angles=np.degrees(angle))
         self._headings.set_segments(list(np.stack((centres, tips), 1)))

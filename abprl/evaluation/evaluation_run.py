@@ -12,6 +12,7 @@ from abprl.config.build import Settings, build_env
 from abprl.config.conversion import at_env_interval
 from abprl.config.limits import check_size
 from abprl.config.parts import refuse_unknown
+from abprl.drawing._shades import Shades
 from abprl.env import Env
 from abprl.errors import BadValue, keys_under
 from abprl.evaluation.chosen_policies import choose_policies, warn_of_changes
@@ -63,6 +64,8 @@ class Plan:
     movie: bool
     movie_frames: int
     movie_pixels: int
+    colour: str | None = None
+    colour_span: list[float] | None = None
 
     def __post_init__(self) -> None:
         checks.store(
@@ -80,6 +83,12 @@ class Plan:
         )
         if self.movie_pixels > 4000:
             raise BadValue("movie_pixels", self.movie_pixels, "at most 4000")
+        if self.colour is not None and not self.movie:
+            raise BadValue("colour", self.colour, "left out unless evaluate.movie=true")
+        if self.colour is None and self.colour_span is not None:
+            raise BadValue(
+                "colour_span", self.colour_span, "left out unless evaluate.colour is set"
+            )
 
 
 def default_interval(config: Settings, env: Env, policies: Mapping[str, Policy]) -> int:
@@ -116,6 +125,9 @@ def run_evaluation(config: Settings, path: Path | str, **recorded: Any) -> dict[
             f"{max(env.world.space.edges) / MOST_BINS:g} or more",
         )
     _require_free_names(env)
+    if plan.colour is not None:
+        with keys_under("evaluate"):
+            Shades(env.world, plan.colour, plan.colour_span)
     policies = choose_policies(config, env)
     env.reset("evaluate")
     interval = plan.interval or default_interval(config, env, policies)
@@ -175,7 +187,8 @@ def _long_run(env: Env, policies: Mapping[str, Policy], plan: Plan, path: Path) 
             trajectory = Trajectory(env, decisions, plan.frames, path / "trajectory.gsd")
             recorders.append(stack.enter_context(closing(trajectory)))
         if plan.movie:
-            movie = Movie(env, decisions, plan.movie_frames, path / "movie.gif", plan.movie_pixels)
+            looks = plan.movie_pixels, plan.colour, plan.colour_span
+            movie = Movie(env, decisions, plan.movie_frames, path / "movie.gif", *looks)
             recorders.append(stack.enter_context(closing(movie)))
         roll_out(env, policies, decisions, recorders, lambda: progress.advance("measuring"))
     write_curves(collect_curves(scalars, profile, displacement), profile.about, path)

@@ -1,7 +1,8 @@
 """Frozen policies at work, as a GIF file or as an animation for a notebook."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,11 @@ from abprl.scoring import decide
 class Movie(Recorder):
     """Writes the first box to a GIF file, frame by frame."""
 
-    def __init__(self, env: Env, decisions: int, moments: int, path: Path, pixels: int) -> None:
+    def __init__(
+        self, env: Env, decisions: int, moments: int, path: Path, pixels: int, *colouring: Any
+    ) -> None:
         super().__init__(env, decisions, moments)
-        self._camera = _camera(env, pixels)
+        self._camera = _camera(env, pixels, *colouring)
         self._file = path.open("wb")
         self._gif = GifWriter(self._file, self._camera.scene.marks)
 
@@ -46,6 +49,8 @@ def animate(
     decisions: int = 50,
     every: int = 1,
     pixels: int = 480,
+    colour: str | None = None,
+    colour_span: Sequence[float] | None = None,
 ) -> Animation:
     """A movie of the first box, which a notebook plays and whose `save` writes a GIF file.
 
@@ -55,11 +60,14 @@ def animate(
         decisions: How many decisions the movie lasts.
         every: The number of decisions from one frame to the next.
         pixels: The movie's width.
+        colour: The name of a variable that colours the particles, in place of their actions.
+        colour_span: Its values at the darkest and the brightest shade. None for its limits, or
+            where it has none, for the extremes so far.
     """
     if policies.keys() != env.agents.keys():
         raise BadValue("policies", list(policies), f"given for exactly {list(env.agents)}")
     decisions, every = checks.count("decisions", decisions), checks.count("every", every)
-    camera = _camera(env, pixels)
+    camera = _camera(env, pixels, colour, colour_span)
 
     def pictures() -> Iterator[np.ndarray]:
         for done in range(0, decisions + every, every):
@@ -70,9 +78,9 @@ def animate(
     return Animation(pictures(), camera.scene.marks)
 
 
-def _camera(env: Env, pixels: int) -> Camera:
+def _camera(env: Env, pixels: int, *colouring: Any) -> Camera:
     actions = env.agents[env.main].actions
-    return Camera(env.world, env.main, actions.names, pixels, actions.bounds)
+    return Camera(env.world, env.main, actions.names, pixels, actions.bounds, *colouring)
 
 
 def _picture(camera: Camera, env: Env, actions: ByKind) -> np.ndarray:

@@ -8,6 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from abprl._support import extras
+from abprl.drawing.scene import _length
 from abprl.drawing.scene import diameter as diameter  # a released import path
 from abprl.env import ByKind, Env
 from abprl.evaluation.rollout import Recorder
@@ -73,6 +74,17 @@ class Trajectory(Recorder):
             "particles/travelled": travelled,
             "walls/periodic": wraps.astype(np.uint8),
         }
+        values = {name: one[0].numpy(force=True) for name, one in state.variables.items()}
+        for name, own in values.items():
+            is_taken = f"particles/{name}" in frame.log
+            frame.log[f"particles/{'variable_' * is_taken}{name}"] = own
+        if {"velocity_x", "velocity_y"} <= values.keys():
+            particles.velocity = np.column_stack((values["velocity_x"], values["velocity_y"], zero))
+        if any(_length(kind) != diameter(kind) for kind in world.kinds):
+            halves = ((_length(kind) / 2, diameter(kind) / 2) for kind in world.kinds)
+            particles.type_shapes = [
+                {"type": "Ellipsoid", "a": a, "b": b, "c": b} for a, b in halves
+            ]
         for name in ("circles", "segments"):
             if walls := getattr(world.space, name):
                 frame.log[f"walls/{name}"] = np.array(walls)

@@ -1,5 +1,6 @@
 """A potential or a flow that is sampled on a grid, such as one measured or solved elsewhere."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from torch import Tensor
 
 from abprl._graph.expressions import ZERO, Expression, apply, variable
 from abprl._graph.reading import kind_names
+from abprl._support import checks
 from abprl.errors import BadValue
 from abprl.forces.terms import Names, Term, flow_law, potential_law
 
@@ -23,10 +25,13 @@ class _Sampled(Term):
 
     input_files = ("file",)
 
-    def __init__(self, file: Any, components: int, scale: float, kinds: Names | None) -> None:
-        self._samples = _load(file, components)
-        rows, columns = self._samples.shape[:2]
+    def __init__(
+        self, file: Any, components: int, scale: float, kinds: Names | None, **timing: float
+    ) -> None:
+        self._samples = _load(file, components, has_frames=bool(timing))
+        frames, rows, columns, _ = self._samples.shape
         parameters = {"scale": scale, "rows": rows, "columns": columns}
+        parameters |= {"frames": frames, **timing} if timing else {}
         try:
             super().__init__(parameters, kind_names("kinds", kinds))
         except BadValue as error:
@@ -35,7 +40,7 @@ class _Sampled(Term):
 
     def tables(self, periodic: tuple[bool, bool]) -> dict[str, Tensor]:
         samples = self._samples
-        for axis, wraps in ((1, periodic[0]), (0, periodic[1])):
+        for axis, wraps in ((2, periodic[0]), (1, periodic[1])):
             lines = np.moveaxis(samples, axis, 0)
             for layer in range(_BORDER):
                 if wraps:
@@ -69,24 +74,40 @@ class GridPotential(_Sampled):
 
 
 class GridFlow(_Sampled):
-    """A steady flow from a `.npy` file. A run keeps its own copy of the file.
+    """A flow from a `.npy` file. A run keeps its own copy of the file.
 
     Args:
         file: An array [rows, columns, 2] of the velocity's x and y components, or the path of
-            one. It covers the box as a `GridPotential` does.
+            one. It covers the box as a `GridPotential` does. With a `frame_time`, the array is
+            [frames, rows, columns, 2].
         scale: A factor on the samples.
         kinds: The names of the kinds that it carries; None for all.
+        frame_time: The time from one frame to the next. The flow changes evenly between them.
+        loops: Whether the first frame follows the last. If not, the last one stays.
     """
 
     def __init__(
-        self, file: str | Path | np.ndarray, scale: float = 1.0, kinds: Names | None = None
+        self,
+        file: str | Path | np.ndarray,
+        scale: float = 1.0,
+        kinds: Names | None = None,
+        frame_time: float | None = None,
+        loops: bool = True,
     ) -> None:
-        super().__init__(file, 2, scale, kinds)
-        self.law = flow_law(_interpolated(0), _interpolated(1))
+        if frame_time is None:
+            if not checks.flag("loops", loops):
+                raise BadValue("loops", loops, "left out for a flow without a frame_time")
+            super().__init__(file, 2, scale, kinds)
+            self.law = flow_law(_interpolated(0), _interpolated(1))
+            return
+        super().__init__(
+            file, 2, scale, kinds, frame_time=checks.positive("frame_time", frame_time)
+        )
+        self.law = flow_law(*(_played(axis, checks.flag("loops", loops)) for axis in range(2)))
 
 
-def _load(file: Any, components: int) -> np.ndarray:
-    """[rows, columns, components], as float64."""
+def _load(file: Any, components: int, has_frames: bool) -> np.ndarray:
+    """[frames, rows, columns, components], as float64."""
     shown = str(file) if isinstance(file, str | Path) else type(file).__name__
     samples = file
     if isinstance(file, str | Path):
@@ -99,21 +120,44 @@ def _load(file: Any, components: int) -> np.ndarray:
         samples = samples.numpy(force=True)
     if not (isinstance(samples, np.ndarray) and samples.dtype.kind in "fiub"):
         raise BadValue("file", shown, "a .npy file with one array of real numbers")
-    tail, wanted = ((), "[rows, columns]") if components == 1 else ((2,), "[rows, columns, 2]")
-    if samples.ndim < 2 or samples.shape[2:] != tail or min(samples.shape[:2]) < 3:
-        allowed = f"an array {wanted} with 3 or more rows and columns, not {list(samples.shape)}"
-        raise BadValue("file", shown, allowed)
-    if (samples.shape[0] + 2 * _BORDER) * (samples.shape[1] + 2 * _BORDER) > _MOST_SAMPLES:
-        raise BadValue("file", shown, "a grid of at most 4092 by 4092 samples, or as many")
-    if not np.isfinite(samples).all():
-        row, column = np.argwhere(~np.isfinite(samples))[0][:2]
-        raise BadValue("file", shown, f"finite throughout, unlike row {row}, column {column}")
-    return samples.astype(np.float64).reshape(*samples.shape[:2], components)
+    axes = [*["frames"] * has_frames, "rows", "columns", *["2"] * (components > 1)]
+    frames = samples if has_frames else samples[None]
+    frames = frames if components > 1 else frames[..., None]
+    if (
+        frames.ndim != 4
+        or frames.shape[3] != components
+        or min(frames.shape[1:3]) < 3
+        or not len(frames)
+    ):
+        wanted = f"[{', '.join(axes)}] with 3 or more rows and columns"
+        allowed = f"an array {wanted}, not {list(samples.shape)}"
+        needs_time = components > 1 and samples.ndim == 4 and not has_frames
+        raise BadValue("file", shown, allowed + ". Frames need a frame_time" * needs_time)
+    if len(frames) * math.prod(size + 2 * _BORDER for size in frames.shape[1:3]) > _MOST_SAMPLES:
+        raise BadValue("file", shown, "a grid of at most 4092 by 4092 samples, or as many in all")
+    if not np.isfinite(frames).all():
+        frame, row, column, _ = np.argwhere(~np.isfinite(frames))[0]
+        place = f"frame {frame}, " * has_frames + f"row {row}, column {column}"
+        raise BadValue("file", shown, f"finite throughout, unlike {place}")
+    return frames.astype(np.float64)
 
 
-def _interpolated(component: int) -> Expression:
+def _played(component: int, loops: bool) -> Expression:
+    """The flow at the time t, between the two frames around it."""
+    frames, place = variable("frames"), variable("t") / variable("frame_time")
+    before = apply("floor", place)
+
+    def at(frame: Expression) -> Expression:
+        looped = frame - frames * apply("floor", (frame + 0.5) / frames)
+        return _interpolated(component, looped if loops else apply("minimum", frame, frames - 1.0))
+
+    return at(before) + (place - before) * (at(before + 1.0) - at(before))
+
+
+def _interpolated(component: int, frame: Expression = ZERO) -> Expression:
     column, across = _stencil("x", variable("columns"))
     row, upwards = _stencil("y", variable("rows"))
+    row += frame * (variable("rows") + 2 * _BORDER)
     width, table = variable("columns") + 2 * _BORDER, variable(f"samples {component}")
     total = ZERO
     for down, weight in enumerate(upwards):

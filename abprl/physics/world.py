@@ -1,9 +1,9 @@
 """The parameters of a simulation. They are frozen: to change one, make a new `World`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, product
 from typing import Any
 
@@ -153,18 +153,18 @@ class World:
 
     @cached_property
     def _gentle_clearances(self) -> np.ndarray:
-        return self._cores(gently=True)
+        return self._cores(PairProfile.core)
 
     @cached_property
     def _least_clearances(self) -> np.ndarray:
-        return self._cores(gently=False)
+        return self._cores(partial(PairProfile.core, gently=False))
 
-    def _cores(self, gently: bool) -> np.ndarray:
+    def _cores(self, core: Callable[[PairProfile, float], float]) -> np.ndarray:
         diameters = np.array([kind.diameter * kind.solid for kind in self.kinds])
         both_solid = np.outer(diameters, diameters) > 0
         clearances = wca.CUTOFF * np.add.outer(diameters, diameters) / 2 * both_solid
         for _, row, column, profile in self._profiles:
-            clearances[row, column] = max(clearances[row, column], profile.core(self.step, gently))
+            clearances[row, column] = max(clearances[row, column], core(profile, self.step))
         return np.maximum(clearances, clearances.T)
 
     @cached_property

@@ -75,6 +75,16 @@ FEATURES = {
         ],
     ),
     "sizes": (0.15, ["env.diameter=2", "env.mobility=0.5"]),
+    "motion": (0.35, options("motion")),
+    "variables": (
+        0.3,
+        [
+            "+variables.fuel={start:1,rate:-speed,noise:1} reward=formula reward.formula=fuel",
+            "+variables.phase.start='normal()' +forces.couple={_target_:abprl.forces.Pair,"
+            "rates:{phase:other_phase-phase},cutoff:0.5}",
+            "+variables.age.rate=1 ending=formula ending.formula='age>0'",
+        ],
+    ),
     "sensing": (0.3, ["sensing.delay=1", "sensing.delay=2", "sensing.noise=0.001"]),
     "ending": (0.25, ["ending=caught", "ending=arrived ending.target=predator ending.radius=8"]),
     "memory": (0.25, ["memory.observations=2", "memory.actions=1"]),

@@ -1,4 +1,4 @@
-"""Mean energies against LAMMPS's own Brownian dynamics. Needs the extra "benchmark"."""
+"""Mean energies against LAMMPS's own dynamics. Needs the extra "benchmark"."""
 
 import math
 
@@ -10,6 +10,7 @@ from support import SIGMAS
 
 from abprl import Kind, World
 from abprl.forces import Pair
+from abprl.motions import Inertial
 from abprl.physics.particles import wca
 from abprl.statistics import Estimate
 
@@ -70,3 +71,48 @@ def test_swimmers_have_the_energy_that_they_have_in_lammps(name):
     print(f"{name}: abprl {ours}, LAMMPS {theirs}")
     error = math.hypot(ours.stderr, theirs.stderr)
     assert abs(ours.mean - theirs.mean) <= SIGMAS * error and error < 0.03 * abs(theirs.mean)
+
+
+def test_inertial_swimmers_collide_as_they_do_in_lammps():
+    """LAMMPS's Langevin dynamics would give the heading inertia too, so it is turned from here."""
+    mass, rotation, steps, turns = 0.2, 2.0, 10, 50
+    kind = Kind("gas", 80, rotational_diffusion=rotation, solid=True, motion=Inertial(mass))
+    world = World(14.0, [kind], dt=5e-4, epsilon=10.0)
+    simulation, ours, theirs = Simulation(world, replicas=BOXES), [], []
+    pair_commands = [f"pair_style lj/cut {wca.CUTOFF}", "pair_modify shift yes"]
+    for seed, state in enumerate(simulation.snapshot().split(1), start=1):
+        lammps = lammps_for(world, state, SPEED, [*pair_commands, "pair_coeff * * 10.0 1.0"])
+        lammps.commands_string(f"""
+            unfix move1
+            unfix flat
+            set type 1 mass {mass}
+            fix move all nve
+            fix heat all langevin 1.0 1.0 {mass} {seed}
+            fix flat all enforce2d
+            thermo_style custom step pe ke
+            thermo_modify norm yes
+            run 0 post no
+        """)
+        random, samples = np.random.default_rng(seed), []
+        for _ in range((WARMUP + SAMPLES) * turns):
+            dipole = lammps.numpy.extract_atom("mu")[: kind.count]
+            angle = np.arctan2(dipole[:, 1], dipole[:, 0])
+            angle += random.normal(0, math.sqrt(2 * rotation * steps * world.dt), kind.count)
+            dipole[:, :2] = np.stack((np.cos(angle), np.sin(angle)), -1)
+            lammps.command(f"run {steps} pre no post no")
+            samples.append([lammps.get_thermo(name) for name in ("pe", "ke")])
+        theirs.append(np.mean(samples[WARMUP * turns :], axis=0))
+        lammps.close()
+    for _ in range((WARMUP + SAMPLES) * 5):
+        squares = sum(
+            one**2 for one in simulation.run(steps * turns // 5, SPEED).variables.values()
+        )
+        energies = simulation.backend.effects(simulation.state).energy, mass / 2 * squares
+        ours.append(torch.stack(energies, -1).mean(1))
+    for own, other in zip(
+        torch.stack(ours[5 * WARMUP :]).mean(0).T, np.transpose(theirs), strict=True
+    ):
+        own, other = Estimate.of(own), Estimate.of(other)
+        print(f"abprl {own}, LAMMPS {other}")
+        error = math.hypot(own.stderr, other.stderr)
+        assert abs(own.mean - other.mean) <= SIGMAS * error and error < 0.02 * other.mean

@@ -20,6 +20,7 @@ from abprl.physics._placing.placement import NO_ROOM, PLACEMENT_TRIES, random_an
 from abprl.physics._step import slots
 from abprl.physics._step.compose import Composer
 from abprl.physics._time_step import watch
+from abprl.physics._time_step.pair_profile import PairProfile
 from abprl.physics.box.geometry import rotated
 from abprl.physics.box.regions import Region
 from abprl.physics.interactions import Interactions, Moment
@@ -239,9 +240,10 @@ def _check_fixed_overlaps(world: World) -> None:
         for index, kind in enumerate(world.kinds)
         if kind.start_points and not kind.body and world.clearances[index].any()
     ]
+    closest = world._cores(PairProfile.closest)
     for row, kind, points in fixed:
         for column, other, others in fixed:
-            reach = world._least_clearances[row, column] / wca.CUTOFF
+            reach = closest[row, column] / wca.CUTOFF
             if reach and not (kind.pinned and other.pinned):
                 distance = world.space.separation(points[:, None], others).square().sum(-1).sqrt()
                 if (distance < reach * (1 - 1e-9)).sum() > (len(points) if other is kind else 0):

@@ -39,10 +39,11 @@ class PairProfile:
         for prefix, one, angle in zip(("", OTHER), (kind, other), _ANGLES, strict=True):
             numbers |= names.typical(one, angle, prefix)
         numbers |= {**dict(zip(EDGES, edges, strict=True)), **term.parameters}
-        self._push, self._stiffness = (
-            np.nan_to_num(values + np.zeros((_ANGLES.shape[1], len(r))), posinf=1e200).max(0)
+        self._pushes, stiffnesses = (
+            np.nan_to_num(values + np.zeros((_ANGLES.shape[1], len(r))), posinf=1e200)
             for values in evaluate_numbers((-pull, slope), numbers)
         )
+        self._push, self._stiffness = self._pushes.max(0), stiffnesses.max(0)
         with np.errstate(all="ignore"):
             energy = np.cumsum(self._push * -np.gradient(r))
             self._climb = energy - np.minimum.accumulate(np.minimum(energy, 0))
@@ -62,12 +63,18 @@ class PairProfile:
         Any closer, a step of this length would throw them apart. Placed `gently`, they are
         also no closer than heat would bring them.
         """
-        push = (
-            self._push * self._kind.mobility * self._kind.motion.yielding(self._kind, step) * step
-        )
+        return self._core(self._push, step, gently)
+
+    def closest(self, step: float) -> float:
+        """The least `core` that any two headings allow."""
+        return min(self._core(push, step, gently=False) for push in self._pushes)
+
+    def _core(self, force: np.ndarray, step: float, gently: bool) -> float:
+        kind = self._kind
+        push = force * kind.mobility * kind.motion.yielding(kind, step) * step
         if push.max() < LONGEST_PUSH * self._cutoff / 4:
             return 0.0
-        steep = (self._climb > 3 * self._kind.thermal_energy) & (push > 0) & gently
+        steep = (self._climb > 3 * kind.thermal_energy) & (push > 0) & gently
         return float(self._distance[np.argmax(steep | (push > 0.02 * self._distance))])
 
 
