@@ -73,6 +73,11 @@ class Formulas:
 
     def _require_used(self) -> None:
         for name in self.parameters.keys() - self._used:
+            for free, (key, shown) in self._free.items():
+                if checks.suggestion(free, [name]):
+                    raise BadValue(
+                        key, shown, str(unknown_name(free, (*self.variables, *self.parameters)))
+                    )
             allowed = "used by one of the formulas beside it, or left out"
             raise BadValue(f"parameters.{name}", self.parameters[name], allowed)
 

@@ -1,5 +1,6 @@
 """The GPU beside the CPU of the same machine, for users to run: we have no GPU ourselves."""
 
+import math
 from dataclasses import replace
 from statistics import median
 from typing import Any
@@ -43,6 +44,8 @@ def row_for(system: System, device: str, particle_steps: float = PARTICLE_STEPS)
         "torch on the GPU": _nanoseconds(plain, shortened(on_gpu, system.world, TORCH_STEPS)),
         "cpu": _nanoseconds(make_backend(system.world, "cpu"), on_cpu),
     }
+    if isinstance(getattr(kernels, "chosen", None), type(plain)):
+        times["triton"] = math.nan  # The torch backend has taken over, with a warning.
     return {
         "system": system.name,
         "replicas": system.replicas,

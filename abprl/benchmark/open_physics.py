@@ -1,4 +1,4 @@
-"""What users' own forces and walls cost, each beside the same system without them."""
+"""What users' own forces, variables, motions and walls cost, each beside the same system without them."""
 
 import random
 from dataclasses import replace
@@ -10,6 +10,7 @@ from abprl.backends import make_backend
 from abprl.benchmark.sections import medians, use_one_core
 from abprl.benchmark.systems import GAS, System, dense, time_abprl
 from abprl.forces import External, Pair
+from abprl.motions import Ellipsoid, Inertial, OrnsteinUhlenbeck, Steered, Variable
 from abprl.physics._placing.starts import start_state
 from abprl.physics.box.surroundings import Surroundings
 from abprl.physics.particles import wca
@@ -44,6 +45,11 @@ def costs() -> list[Row]:
         for one in (GAS, dense(10_000))
     ]
     cases.append(("a trap", FREE, free, replace(free, forces={"trap": trap})))
+    noisy = {"fuel": Variable(1.0, "-k * fuel", 1.0, {"k": 1.0})}
+    cases.append(("a variable with noise", FREE, free, replace(free, variables=noisy)))
+    for motion in (Inertial(), OrnsteinUhlenbeck(), Ellipsoid(), Steered()):
+        moved = replace(free, kinds=[Kind("swimmers", FREE.particles, motion=motion)])
+        cases.append((type(motion).__name__, FREE, free, moved))
     for dt in (1.5e-5, 1e-4, 1e-3):
         plain = replace(free, dt=dt)
         cases.append(

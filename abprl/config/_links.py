@@ -13,6 +13,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from abprl._moved import present_name
 from abprl.config.arguments import key_of, parse
 from abprl.config.keys import Location, as_plain, dotted, replace_at, sections, value_at
 
@@ -46,7 +47,7 @@ def with_released_links(settings: Mapping[str, Any], record: Mapping[str, Any]) 
         name in ("heading", "graded_heading") for _, name in _entries(record.get("choices"))
     )
     for location, section in sections(settings):
-        name, link = _RELEASED.get(str(section.get("_target_")), ("", None))
+        name, link = _RELEASED.get(present_name(str(section.get("_target_"))), ("", None))
         if name in section and (steers or section[name] != "cue"):
             links[dotted((*location, name))] = link
     for _, word in _entries(record.get("overrides")):

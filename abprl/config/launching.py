@@ -180,9 +180,11 @@ def run_sweep(app: Application, outline: DictConfig, job: Callable[[DictConfig],
         raise
     except Exception as error:
         # The sweeper has had too many failures, or has found no best among none.
-        if not (error in watched.errors.values() or (watched.errors and not watched.has_scores)):
+        if error in watched.errors.values() or (watched.errors and not watched.has_scores):
+            _raise_failures(watched)
+        # Optuna ends a grid with this error, which its plugin catches only after a success.
+        elif "`Study.stop` is supposed" not in str(error):
             raise
-        _raise_failures(watched)
     callbacks.on_multirun_end(config=outline, config_name=app.config_name)
     if trials:
         print(best_in_words(outline, trials))

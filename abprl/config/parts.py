@@ -21,7 +21,9 @@ def find_class(key: str, name: Any, base: type[Built]) -> type[Built]:
     except (ImportError, AttributeError, ValueError) as error:
         raise BadValue(key, name, f"a class that Python can import ({error})") from None
     if not (isinstance(found, type) and issubclass(found, base)):
-        raise BadValue(key, name, f"a subclass of {base.__module__}.{base.__name__}")
+        raise BadValue(
+            key, name, f"a subclass of {base.__module__.partition('._')[0]}.{base.__name__}"
+        )
     return found
 
 

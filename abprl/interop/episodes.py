@@ -39,14 +39,16 @@ class Episodes:
     Args:
         env: The environment. Each controlled kind needs a reward.
         scripted: The policies of the kinds that are not controlled, by kind.
-        decisions: The time limit of an episode.
+        decisions: The time limit of an episode; None for `env.decisions`.
     """
 
     def __init__(
-        self, env: Env, scripted: Mapping[str, Policy] | None = None, decisions: int = 20
+        self, env: Env, scripted: Mapping[str, Policy] | None = None, decisions: int | None = None
     ) -> None:
         self.env, self.scripted = env, dict(scripted or {})
-        self.decisions = checks.count("decisions", decisions)
+        self.decisions = checks.count(
+            "decisions", env.decisions if decisions is None else decisions
+        )
         for kind in self.scripted:
             checks.choice("scripted", kind, env.agents)
         self.controlled = [kind for kind in env.agents if kind not in self.scripted]

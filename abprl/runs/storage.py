@@ -98,11 +98,14 @@ def load_tensors(path: Path, holds: str) -> dict[str, Any]:
 
     content = read_bytes(path)
     try:
-        # torch writes a checksum for every record of its archive, but never reads one.
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # torch writes a checksum for every record of its archive, but never reads one. It is given
+        # a copy of what has been checked, since a damaged header can make it skip a record.
+        checked = io.BytesIO()
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(checked, "w") as copy:
             for record in archive.infolist():
-                archive.read(record)
-        stored = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
+                copy.writestr(record.filename, archive.read(record))
+        checked.seek(0)
+        stored = torch.load(checked, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
         raise StoredFileError(
             f"{path} holds more than tensors and plain values. It is not loaded, since that"

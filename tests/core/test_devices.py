@@ -33,7 +33,7 @@ class MadeUpValues(TorchFunctionMode):
             if name == "__bool__":
                 # All is finite and a prey is caught; nothing overlaps or is left to place.
                 caller = inspect.currentframe().f_back.f_code.co_name
-                return caller in ("_check_finite", "_capture", "_check_points")
+                return caller in ("_check_start", "capture", "_check_points")
         return function(*args, **(kwargs or {}))
 
 
@@ -55,7 +55,7 @@ def train_on_a_pretend_gpu(overrides, monkeypatch):
         ]
     )
     # Whether a term is too stiff is a matter of values.
-    monkeypatch.setattr("abprl.physics.stiffness.require_finite", lambda *_: None)
+    monkeypatch.setattr("abprl.physics._time_step.watch.require_finite", lambda *_: None)
     with FakeTensorMode(allow_non_fake_inputs=True), MadeUpValues():
         trainer = build_trainer(config)
         trainer.train(1)

@@ -177,7 +177,7 @@ def test_an_arrival_follows_from_the_relative_motion(start, move, segments, arri
 @pytest.mark.parametrize("periodic", [True, (True, False), False])
 @pytest.mark.parametrize("target", ["goal", "swimmer"])
 def test_arrivals_equal_those_on_finely_divided_paths(periodic, target, monkeypatch):
-    monkeypatch.setattr("abprl.endings.PAIRS_PER_BATCH", 500)
+    monkeypatch.setattr("abprl.endings._arrived.PAIRS_PER_BATCH", 500)
     world = World((9.0, 6.0), [Kind("goal", 2), Kind("swimmer", 3)], periodic=periodic)
     random = torch.rand(2, 100, 5, 2, generator=torch.Generator().manual_seed(0)).double()
     start, end = world.space.draw(random)

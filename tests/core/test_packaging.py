@@ -90,8 +90,8 @@ print(*sys.modules)
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     physics, loop = (line.split() for line in printed.splitlines())
     ours = {name.split(".")[1] for name in physics if name.startswith("abprl.")}
-    basics = {"checks", "compiling", "container", "errors", "memory", "statistics", "threads"}
-    assert "physics" in ours and ours <= {"physics", "forces", "frozen_mapping", *basics}
+    below = {"_graph", "_moved", "_support", "errors", "forces", "motions"}
+    assert "physics" in ours and ours <= {"physics", "backends", *below}
     assert "hydra" not in loop
 
 

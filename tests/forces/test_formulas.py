@@ -122,7 +122,7 @@ def test_a_branch_that_is_not_taken_and_the_tip_of_a_cone_give_no_nan(backend):
 )
 def test_what_cannot_be_run_is_refused(arguments, words):
     with pytest.raises(SettingError, match=words):
-        External(**arguments)
+        World(8.0, [Kind("free", 1)], forces={"term": External(**arguments)})
 
 
 def test_a_term_cannot_change_and_survives_pickling():

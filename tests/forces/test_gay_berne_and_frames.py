@@ -42,7 +42,7 @@ def test_the_wells_have_their_published_places_and_depths(second, angles, depth)
 
 
 def test_forces_and_torques_are_the_energys_slopes(backend):
-    pose = np.array([1.7, 1.1, 0.3, 1.2])
+    pose = np.array([2.1, 1.7, 0.3, 1.2])
 
     def energy(pose):
         return effects(two_rods(pose[:2], pose[2:])).energy.sum().item()

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from abprl.errors import SettingError
 from abprl.interop import parallel_env, sb3_env, vector_env
 
 TASK = ("flocking", ["env.particles=3", "env.replicas=1", "train.decisions=1"])
@@ -34,5 +33,5 @@ def test_a_monitor_of_stable_baselines(order):
     monitor.reset()
     infos = monitor.step(np.ones(3, int))[-1]
     assert [info["episode"]["polar_order"] for info in infos] == [order] * 3
-    with pytest.raises(SettingError, match="nothing would read it"):
-        monitor.set_attr("speed", 5)
+    monitor.set_attr("note", 5)
+    assert monitor.get_attr("note") == [5] * 3

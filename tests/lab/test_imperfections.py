@@ -103,7 +103,7 @@ def test_they_keep_the_contract_for_any_kind_and_continuous_actions():
     "override", ["actuation.speed_spread=10", "actuation.misses=2", "sensing.lag=1"]
 )
 def test_bad_values_are_refused(override):
-    with pytest.raises(SettingError, match=f"{override} is refused"):
+    with pytest.raises(SettingError, match=rf"{override}(\.0)? is refused"):
         build_env(load_config([override]))
 
 

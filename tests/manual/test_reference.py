@@ -15,7 +15,7 @@ from abprl.config.world import KIND_KEYS, OPTIONAL_PARTS, PARTS
 
 HOOKS = runpy.run_path(str(ROOT / "docs" / "hooks.py"))
 OPTIONS = sorted(ROOT.glob("conf/*/*.yaml"))
-PACKAGES = ("actions", "contract", "encoders", "forces", "interop", "learners", "swarm")
+PACKAGES = ("actions", "contract", "encoders", "forces", "interop", "learners", "motions", "swarm")
 
 
 def members(module):

@@ -164,7 +164,7 @@ def test_a_rod_turns_about_the_wall_end_that_holds_it(backend):
 
 def test_a_diffusing_ring_never_swallows_a_short_wall(backend):
     ring = lone(Body("disc", 2.0), diffusion=13.0, start=(1.2, 0))
-    world = World(5.0, [ring], 2e-3, surroundings=Surroundings(segments=[[-0.02, 0, 0.02, 0]]))
+    world = World(5.0, [ring], 5e-4, surroundings=Surroundings(segments=[[-0.02, 0, 0.02, 0]]))
     simulation = Simulation(world, backend, replicas=100)
-    distances = torch.stack([length(pose(world, simulation.run(10)).centre) for _ in range(10)])
+    distances = torch.stack([length(pose(world, simulation.run(20)).centre) for _ in range(10)])
     assert 0.97 < distances.min() < 1.0

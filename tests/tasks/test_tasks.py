@@ -59,7 +59,7 @@ def test_the_scripted_rule_beats_the_random_policy(task):
     cheaper = {
         "hunt": ["predator=chasing", "train.test_episodes=128"],
         "chemotaxis": ["train.test_episodes=6"],
-        "phase_separation": [*SMALL_CROWD, "train.test_episodes=6", "train.decisions=20"],
+        "phase_separation": [*SMALL_CROWD, "train.test_episodes=18", "train.decisions=20"],
     }.get(task, ["train.test_episodes=6"] + ["env.integrator=long"] * task.startswith("evade"))
     scores = score_against_baselines(*trainer_for(task, *cheaper))
     assert_beats(scores["scripted"], scores["random"], *GOALS.get(task, ("reward", +1)))

@@ -50,7 +50,7 @@ class Memory(NamedTuple):
     Triton would compile anew for some values."""
 
     state: Any  # [lanes, STATE], float64
-    values: Any  # [variables, lanes], float64
+    variables: Any  # [variables, lanes], float64
     constants: Any  # [constants, lanes], float32
     labels: Any  # [lanes, LABELS]
     streams: Any  # [lanes]

@@ -99,7 +99,7 @@ class Packing:
             state=torch.cat((world.space.wrap(state.position), state.travelled, began), -1)[
                 :, members
             ].contiguous(),
-            values=rows(values).contiguous(),
+            variables=rows(values).contiguous(),
             constants=rows(given[slots.CONSTANT]).float().contiguous(),
             labels=labels,
             streams=state.streams("motion")[:, members].contiguous(),
@@ -126,7 +126,7 @@ class Packing:
         if self.variant.has_predators:
             captures = memory.captures.view(len(state.key), -1).long()
             state.captures.index_add_(1, self._members, captures)
-        return memory.values[:, :, self._lane_of]
+        return memory.variables[:, :, self._lane_of]
 
     def _arrange(self, most: int) -> None:
         world = self._world

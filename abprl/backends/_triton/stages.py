@@ -72,13 +72,15 @@ class _StagePrinter(Printer):
     def store_values(self, values: Sequence[str], chosen: str) -> None:
         for index, value in enumerate(values):
             whole = f"({value} + {self.zero}).to({_WIDE})"
-            self.do(f"tl.store(row_of(memory, memory.values, lanes, {index}), {whole}, {chosen})")
+            self.do(
+                f"tl.store(row_of(memory, memory.variables, lanes, {index}), {whole}, {chosen})"
+            )
 
 
 _STORED: dict[str, Callable[[int], str]] = {
     slots.NUMBER: "tl.load(memory.parameters + {})".format,
     slots.CONSTANT: "tl.load(row_of(memory, memory.constants, lanes, {}), lanes.used, 0.0)".format,
-    slots.VALUE: "tl.load(row_of(memory, memory.values, lanes, {}), lanes.used, 0.0)".format,
+    slots.VALUE: "tl.load(row_of(memory, memory.variables, lanes, {}), lanes.used, 0.0)".format,
     slots.POSITION: ("x", "y").__getitem__,
     slots.TIME: lambda _: "time",
     slots.NORMAL: "normal(branch(key, {}))".format,

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from inspect import signature
 from itertools import product
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from abprl._graph.expressions import evaluate_numbers
+from abprl._graph.tracing import traced
 from abprl.physics._step import reflection
 from abprl.physics._step.reflection import MOST_BOUNCES, NO_CONTACT, bounce, contact
 from abprl.physics.box.geometry import length
@@ -123,8 +126,13 @@ class Walls:
         xs, ys = ((np.arange(n) + 0.5 - n / 2) * edge for n, edge in zip(cells, size, strict=True))
         within, lists = self.reach + math.hypot(*size) / 2, []
         for y in ys:
-            row = torch.from_numpy(np.stack(np.broadcast_arrays(xs, y), axis=-1))
-            distances = reflection.clearance(*_seen(torch.from_numpy(self.table), row)).numpy()
+            offsets = xs[:, None] - self.table[:, X], y - self.table[:, Y]
+            seen = zip(
+                signature(reflection.clearance).parameters,
+                (*offsets, *self.table.T[2:]),
+                strict=True,
+            )
+            (distances,) = evaluate_numbers(traced(reflection.clearance), dict(seen))
             lists += [np.flatnonzero(one <= within) for one in distances]
         near = np.full((len(lists), max(1, *map(len, lists))), len(self.table) - 1, np.int32)
         for cell, found in zip(near, lists, strict=True):

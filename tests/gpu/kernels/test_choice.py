@@ -12,7 +12,7 @@ from simulate import Simulation, assert_same_bits
 
 from abprl.backends import expect_steps
 from abprl.backends._torch import TorchBackend
-from abprl.backends._triton import capture, choice, comparison, motion, packing
+from abprl.backends._triton import capture, choice, comparison, noise, packing
 from abprl.backends._triton.backend import IS_INTERPRETED, TritonBackend
 from abprl.benchmark.gpu import row_for
 from abprl.benchmark.systems import PREY
@@ -56,8 +56,8 @@ def test_kernels_that_agree_are_taken_and_the_comparison_leaves_no_trace(capsys)
 
 
 @triton.jit
-def weak_normal(key):
-    return 0.99 * NORMAL(key)
+def weak_quantile(tail):
+    return 0.99 * QUANTILE(tail)
 
 
 @triton.jit
@@ -65,16 +65,16 @@ def no_capture(memory, used, x, y, predator, tick):
     return tl.full(x.shape, 9.0, tl.float32), x.to(tl.float32), y.to(tl.float32)
 
 
-NORMAL = motion.normal
+QUANTILE = noise.quantile
 
 
 @pytest.mark.skipif(not IS_INTERPRETED, reason="Compiled kernels keep their first helpers.")
 @pytest.mark.parametrize(
     ("module", "name", "wrong", "reason"),
     [
-        (motion, "normal", weak_normal, r"the way of \d+ of 84 particles differs"),
+        (noise, "quantile", weak_quantile, r"the way of \d+ of 84 particles differs"),
         pytest.param(capture, "_gap", no_capture, "the captures differ", marks=slow),
-        pytest.param(motion, "normal", None, "failed here .InterpreterError", marks=slow),
+        pytest.param(noise, "quantile", None, "failed here .InterpreterError", marks=slow),
     ],
     ids=["noise 1% too weak", "nothing is caught", "it does not run"],
 )
@@ -85,8 +85,8 @@ def test_a_wrong_kernel_is_not_taken(monkeypatch, capsys, module, name, wrong, r
 
 @slow
 def test_a_wrong_repulsion_is_found_though_nothing_touches_at_the_start(monkeypatch, capsys):
-    plan_for = packing.plan_for
-    monkeypatch.setattr(packing, "plan_for", lambda world: plan_for(replace(world, epsilon=90.0)))
+    step_of = packing.step_of
+    monkeypatch.setattr(packing, "step_of", lambda world: step_of(replace(world, epsilon=90.0)))
     monkeypatch.setattr(comparison, "WARMING_STEPS", 15)
     assert_torch_takes_over(worlds.solid(20), capsys, "disagree", speed=300.0)
 
