@@ -124,11 +124,9 @@ class Backend(ABC):
         on each replica's key and step, and on how time is cut into calls.
         """
         steps = checks.count("steps", steps)
-        if (self._variables or state.variables) and {*self._variables} != state.variables.keys():
-            raise BadValue(
-                "state.variables", [*state.variables], f"the world's, {[*self._variables]}"
-            )
         shape = (state.key.shape[0], self._particles)
+        if self._variables or state.variables:
+            self._check_variables(state, shape)
         present, diffusion_scale = conditions or UNCHANGED
         for name, tensor, expected in (
             ("speed", speed, shape),
@@ -139,23 +137,19 @@ class Backend(ABC):
             ("state.captures", state.captures, shape),
             ("state.step", state.step, shape[:1]),
             ("state.earlier_steps", state.earlier_steps, shape[:1]),
-            *((f"state.variables[{name!r}]", one, shape) for name, one in state.variables.items()),
             ("present", present, shape),
             ("diffusion_scale", diffusion_scale, (*shape, 2)),
         ):
             if tensor is not None and tensor.shape != expected:
                 raise BadValue(f"{name}.shape", tuple(tensor.shape), str(expected))
-        call, world = Call(state, speed, torque, steps, conditions or UNCHANGED), self.world
+        world, call = self._world, Call(state, speed, torque, steps, conditions or UNCHANGED)
         if self._decided:
             values = self.interactions.evaluate(self._decided, call.moment(world), steps * world.dt)
             self._write_values(state, values)
         self._advance(state, speed, torque, steps, *([conditions] if conditions else []))
         self._count_steps(state, steps)
-        steps, dt = world.schedule(steps)
-        if due := self._watch.due(shape[0] * shape[1], steps):
-            moment = self._moment(call)
-            for check in due:
-                check(self.interactions, moment, dt)
+        for check in self._watch.due(shape[0] * shape[1], steps):
+            check(self.interactions, self._moment(call), world.schedule(steps)[1])
 
     def effects(
         self,
@@ -201,6 +195,15 @@ class Backend(ABC):
         `angle` is [replicas, particles], the headings of all particles in radians.
         """
         return geometry.to_body_frame(vector, geometry.unit_vector(angle[:, members]))
+
+    def _check_variables(self, state: State, shape: tuple[int, int]) -> None:
+        if state.variables.keys() != {*self._variables}:
+            raise BadValue(
+                "state.variables", [*state.variables], f"the world's, {[*self._variables]}"
+            )
+        for name, values in state.variables.items():
+            if values.shape != shape:
+                raise BadValue(f"state.variables[{name!r}].shape", tuple(values.shape), str(shape))
 
     def _count_steps(self, state: State, steps: int) -> None:
         state.step += steps

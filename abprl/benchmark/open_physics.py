@@ -1,4 +1,4 @@
-"""What users' own forces, variables, motions and walls cost, each beside the same system without them."""
+"""What forces, variables, motions and walls cost, each beside the same system without them."""
 
 import random
 from dataclasses import replace
@@ -63,7 +63,11 @@ def costs() -> list[Row]:
             make_backend(own, threads=1).advance(state, speed, 0 * speed, round(1 / own.dt))
         steps = system.steps_for(1e7)
         worlds = {"with": own, "without, or built in": plain}
-        timers = {key: time_abprl(system, state, steps, world=one) for key, one in worlds.items()}
+        states = state, replace(state, variables={})
+        timers = {
+            key: time_abprl(system, start, steps, world=one)
+            for (key, one), start in zip(worlds.items(), states, strict=True)
+        }
         times = medians(timers, repeats=9)
         rows.append(
             {"system": name, **times, "ratio": times["with"] / times["without, or built in"]}

@@ -6,7 +6,6 @@ from typing import Any
 from abprl._graph.agreement import require_agreement
 from abprl._graph.expressions import Expression, real, variable
 from abprl._graph.functions import Unsupported
-from abprl._graph.overflow import without_overflow
 from abprl._graph.tracing import trace
 from abprl._support import checks
 from abprl.errors import SettingError
@@ -47,7 +46,7 @@ def traced_changes(
             require_agreement(flat, graphs, names, motion.parameters)
     except Unsupported as error:
         raise SettingError(f"{refused} its {method} must be {error}.") from error.__cause__
-    return dict(zip(changed, without_overflow(map(real, graphs)), strict=True))
+    return dict(zip(changed, map(real, graphs), strict=True))
 
 
 def _by_name(changes: Any, allowed: Sequence[str]) -> dict[str, Any]:

@@ -115,9 +115,11 @@ class CpuBackend(Backend):
                 widths=self._physics.widths
             )
         physics, (present, scale) = self._physics, conditions
-        named = {"angle": state.angle, **{name: state.variables[name] for name in self._variables}}
-        arrays = [_memory(name, tensor, torch.float64) for name, tensor in named.items()]
-        values = np.stack(arrays) if self._variables else arrays[0][None]
+        values = _memory("angle", state.angle, torch.float64)[None]
+        arrays = [_memory(name, state.variables[name], torch.float64) for name in self._variables]
+        if arrays:
+            arrays.insert(0, values[0])
+            values = np.stack(arrays)
         boxes = cloud.Boxes(
             _memory("position", state.position, torch.float64),
             values,
@@ -138,9 +140,8 @@ class CpuBackend(Backend):
             outcome = self._advance_boxes(physics, boxes, done, min(per_call, steps - done))
             if outcome[0] != cloud.OK:
                 break
-        if self._variables:
-            for array, value in zip(arrays, values, strict=True):
-                array[:] = value
+        for index, array in enumerate(arrays):
+            array[:] = values[index]
         if outcome[0] != cloud.OK:
             raise self._error(Call(state, speed, torque, steps, conditions), dt, *outcome)
 

@@ -10,6 +10,7 @@ from abprl.backends._cpu.cloud import (
     NO_ROOM,
     OK,
     PAIRS_STALE,
+    RESPAWN,
     Cloud,
     Physics,
     at,
@@ -25,7 +26,6 @@ from abprl.backends._cpu.jit import hot, inline
 from abprl.backends._cpu.lanes import LANES, fma, lane_bits, load, lowest_lane, to_floats
 from abprl.backends._cpu.machine_code import call_phase
 from abprl.backends._cpu.maths import FULL_CIRCLE
-from abprl.backends._cpu.phases import RESPAWN
 from abprl.backends._cpu.scalars import inlined
 from abprl.physics._placing.placement import PLACEMENT_TRIES
 from abprl.physics._step.capture import bridge_margin, touches

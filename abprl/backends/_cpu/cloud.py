@@ -16,6 +16,8 @@ from abprl.physics._step.compose import ORIENTATION
 # What a phase or the loop reports, as bits. The second line only asks for a new or wider list.
 OK, TOO_FAR, PUSHED_THROUGH, NO_ROOM, NOT_OPEN, CROWDED = 0, 1, 2, 4, 8, 16
 PAIRS_STALE, WALLS_STALE, TOO_NARROW = 32, 64, 128
+# The places in the list of phases. Further moves follow the first.
+PREPARE, RESPAWN, REFLECT, COMMIT, PROPOSE = range(5)
 MOTION = noise.purpose("motion")
 
 KIND_RECORD = np.dtype(
@@ -62,6 +64,7 @@ class Physics(NamedTuple):
     dt: float
     short_dt: float
     has_bridges: bool
+    commits_at_once: bool
     period_x: float
     period_y: float
     extent_x: float
@@ -285,7 +288,7 @@ def load_cloud(cloud: Cloud, physics: Physics, boxes: Boxes, replica: int) -> in
             value = boxes.values[variable, replica, particle]
             if is_copied:
                 value = start[replica, lane, 2 + variable]
-            if variable == ORIENTATION:
+            if variable == ORIENTATION and not -math.pi <= value < math.pi:
                 value = wrapped(value, math.tau)
             if not math.isfinite(x + y + value):
                 return TOO_FAR
@@ -333,7 +336,7 @@ def unload_cloud(cloud: Cloud, physics: Physics, boxes: Boxes, replica: int, fir
             for side in range(2):
                 limit = physics.limits[kind_in(cloud, lane), variable, side]
                 value = limit if rounded == np.float32(limit) else value
-            if variable == ORIENTATION:
+            if variable == ORIENTATION and not -math.pi <= value < math.pi:
                 value = wrapped(value, math.tau)
             boxes.values[variable, replica, particle] = value
         if lane >= physics.predators:

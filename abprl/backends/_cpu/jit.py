@@ -16,7 +16,7 @@ from abprl.backends._cpu.cache import numba_cache
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
 # Nothing of these goes into what Numba compiles.
-_APART = ("writer.py", "bounce.py", "packing.py", "backend.py")
+_APART = ("writer.py", "phases.py", "bounce.py", "packing.py", "backend.py")
 _FOLDERS = (_HERE, _HERE.parents[1] / "physics", _HERE.parents[1] / "_graph")
 _SOURCES = sorted(p for folder in _FOLDERS for p in folder.rglob("*.py") if p.name not in _APART)
 _SOURCE_DIGEST = hashlib.sha1(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]

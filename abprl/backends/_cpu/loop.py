@@ -6,9 +6,13 @@ from numba import prange
 from abprl.backends._cpu import bodies, rows, walls
 from abprl.backends._cpu.capture import capture, suspect_margin
 from abprl.backends._cpu.cloud import (
+    COMMIT,
     NOT_OPEN,
     OK,
     PAIRS_STALE,
+    PREPARE,
+    PROPOSE,
+    REFLECT,
     TOO_FAR,
     TOO_NARROW,
     Boxes,
@@ -33,7 +37,6 @@ from abprl.backends._cpu.neighbours import (
     new_pair_table,
     sort_by_cell,
 )
-from abprl.backends._cpu.phases import COMMIT, PREPARE, PROPOSE, REFLECT
 from abprl.physics._step.rigid import MOST_WALL_PUSHES
 
 STEPS_PER_FOLD = 512
@@ -146,7 +149,8 @@ def _run(
                 status = _reflect_stale(cloud, physics, near_walls, np.int64(0), cloud.blocks)
             if status:
                 return step, status
-            status = _phase(cloud, phases[COMMIT], 0, time, threads)
+            if not physics.commits_at_once:
+                status = _phase(cloud, phases[COMMIT], 0, time, threads)
             if move == 0:
                 status |= capture(cloud, physics, step, time, margin)
             if status & ~PAIRS_STALE:

@@ -8,6 +8,7 @@ from abprl.backends._cpu import neighbours
 from abprl.backends._cpu.cloud import BODY_RECORD, KIND_RECORD, Physics
 from abprl.backends._cpu.machine_code import kernel_for
 from abprl.backends._cpu.maths import FULL_CIRCLE
+from abprl.backends._cpu.phases import commits_at_once
 from abprl.backends._cpu.rows import Layout
 from abprl.backends._cpu.walls import FIRST_WALL_WIDTH
 from abprl.physics._placing import placement
@@ -48,6 +49,7 @@ def packed(world: World, step: Step, lowering: Lowering, dt: float) -> Physics:
         dt=dt,
         short_dt=world.dt,
         has_bridges=step.has_bridges,
+        commits_at_once=commits_at_once(step),
         period_x=space.periods[0],
         period_y=space.periods[1],
         extent_x=space.extents[0],

@@ -13,16 +13,22 @@ from functools import partial
 from abprl.backends._cpu import cloud, rows
 from abprl.backends._cpu.bounce import reflect
 from abprl.backends._cpu.generator import normals
-from abprl.backends._cpu.lanes import LANES, lane_numbers, prefetch, store_pairs, to_words, where
+from abprl.backends._cpu.lanes import (
+    LANES,
+    lane_bits,
+    lane_numbers,
+    prefetch,
+    store_pairs,
+    to_words,
+    where,
+)
 from abprl.backends._cpu.maths import Lanes
-from abprl.backends._cpu.values import when
-from abprl.backends._cpu.writer import Block, Writer, variable_row
+from abprl.backends._cpu.values import Variable, when
+from abprl.backends._cpu.writer import Block, Sources, Writer, variable_row
 from abprl.physics._step import slots
-from abprl.physics._step.compose import Step
+from abprl.physics._step.compose import ORIENTATION, Step
 from abprl.physics._step.lowering import Stage
 
-# The places in the list of `phases_of`. Further moves follow the first.
-PREPARE, RESPAWN, REFLECT, COMMIT, PROPOSE = range(5)
 # Partners in the next row of cells lie up to ROW_AHEAD blocks ahead.
 BLOCKS_AHEAD, ROW_AHEAD = 4, 1500 // LANES
 # So many pairs of normals are drawn side by side. More would run out of registers.
@@ -32,10 +38,15 @@ Phase = Callable[[Writer], None]
 
 
 def phases_of(step: Step, prefetches: bool) -> list[Phase]:
-    """What writes each phase. A kernel that `prefetches` is for clouds that leave the caches."""
+    """What writes each phase, in `cloud`'s order. A kernel that `prefetches` is for clouds that leave the caches."""
     works = (_prepare, _respawn, reflect, partial(_commit, prefetches=prefetches))
     moves = (partial(_propose, stage=stage, prefetches=prefetches) for stage in step.moves)
     return [*(partial(_for_each_block, work=work) for work in works), *moves]
+
+
+def commits_at_once(step: Step) -> bool:
+    """Whether `propose` also commits, as it may if no move depends on another or on a wall."""
+    return not (step.has_walls or step.has_bodies or any(one.summands for one in step.moves))
 
 
 def _for_each_block(writer: Writer, work: Callable[[Writer, Block], None]) -> None:
@@ -64,32 +75,49 @@ def _propose(writer: Writer, stage: Stage, prefetches: bool) -> None:
             with when(writer.frame.parity == 0):
                 _draw_noise(writer, block)
         move, changes, faults = writer.run(stage, block)
-        is_used = block.words(rows.KIND) >= 0
-        block.put(rows.MOVE_X, [where(is_used, part, 0.0) for part in move])
-        block.put(variable_row(0, rows.CHANGE), changes, rows.PER_VARIABLE)
-        for flag, fault in zip((cloud.TOO_FAR, cloud.PUSHED_THROUGH), faults, strict=True):
-            writer.report(flag, fault & is_used)
+        failed = Variable(lane_bits(faults[0] | faults[1]))
+        with when(failed.value != 0):
+            failed.value &= lane_bits(_is_used(block))
+            for flag, fault in zip((cloud.TOO_FAR, cloud.PUSHED_THROUGH), faults, strict=True):
+                writer.report(flag, fault & _is_used(block))
+        if commits_at_once(writer.step):
+            with when(failed.value == 0):
+                _apply(
+                    writer, block, {slots.MOVE: move.__getitem__, slots.CHANGE: changes.__getitem__}
+                )
+        else:
+            block.put(rows.MOVE_X, [where(_is_used(block), part, 0.0) for part in move])
+            block.put(variable_row(0, rows.CHANGE), changes, rows.PER_VARIABLE)
+
+
+def _is_used(block: Block) -> Lanes:
+    return block.words(rows.KIND) >= 0
 
 
 def _commit(writer: Writer, block: Block, prefetches: bool) -> None:
-    step = writer.step
     if prefetches:
         used = (rows.LISTED_X, rows.LISTED_Y, rows.SHOWN_PLACE, rows.SHOWN_PLACE + 1)
-        _prefetch(writer, block, (*used, *range(rows.X, variable_row(step.variables, 0))))
-    move, changes = writer.run(step.settle, block)
+        _prefetch(writer, block, (*used, *range(rows.X, variable_row(writer.step.variables, 0))))
+    if not commits_at_once(writer.step):
+        _apply(writer, block, {})
+
+
+def _apply(writer: Writer, block: Block, proposed: Sources) -> None:
+    step = writer.step
+    move, changes = writer.run(step.settle, block, proposed)
     place = block.place() + [to_words(d * writer.number(("words", n))) for n, d in enumerate(move)]
     block.put(rows.X, place)
     block.put(rows.MOVED_X, block.vector(rows.MOVED_X) + move)
-    if step.has_walls:
+    if step.has_bridges:
         block.put(rows.MOVE_X, move)
-    # Kahan's summation. A value that is wrapped or limited begins afresh.
+    # Kahan's summation. A value that has met a limit begins afresh.
     gains = [one + block[variable_row(n, rows.RESIDUAL)] for n, one in enumerate(changes)]
     olds = [block[variable_row(n, rows.VALUE)] for n in range(len(changes))]
     sums = [old + gain for old, gain in zip(olds, gains, strict=True)]
     (news,) = writer.run(step.confine, block, {slots.VALUE: sums.__getitem__})
     for n, (gain, old, total, new) in enumerate(zip(gains, olds, sums, news, strict=True)):
         lost = gain - (total - old)
-        lost = lost if new is total else where(new == total, lost, 0.0)
+        lost = lost if new is total or n == ORIENTATION else where(new == total, lost, 0.0)
         block.put(variable_row(n, rows.VALUE), (new, lost))
     if any(stage.summands for stage in step.moves):
         store_pairs(block.memory, rows.SHOWN_PLACE * LANES, *place)

@@ -6,7 +6,16 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from abprl._graph.expressions import ONE, ZERO, Expression, apply, constant, substitute, where
+from abprl._graph.expressions import (
+    ONE,
+    ZERO,
+    Expression,
+    apply,
+    constant,
+    substitute,
+    variables_in,
+    where,
+)
 from abprl.motions import Motion, Vector
 from abprl.motions._base import NORMALS
 from abprl.motions._tracing import traced_changes
@@ -57,6 +66,7 @@ class Step(NamedTuple):
     respawn: Stage
     has_walls: bool
     has_circles: bool
+    has_bodies: bool
     has_bridges: bool
 
     @property
@@ -87,9 +97,9 @@ class Composer:
         confine = lowering.stage(list(self.confined(self._values).values()))
         any_angle = math.tau * (slot(slots.DRAW, "angle") - 0.5)
         respawn = lowering.stage(list(self.starts(any_angle).values()))
-        walls = has_walls, bool(world.space.circles)
+        features = has_walls, bool(world.space.circles), bool(world.bodies)
         has_bridges = world.integrator == "long"
-        step = Step(lowering.shared(), stages, settle, confine, respawn, *walls, has_bridges)
+        step = Step(lowering.shared(), stages, settle, confine, respawn, *features, has_bridges)
         return step, lowering
 
     @cached_property
@@ -235,8 +245,9 @@ class Composer:
         move = [names.only(self._mobile, part) for part in move]
         limits = {"move": min(world.space.edges) / 2, "push": world.longest_push}
         longest = names.numbers("longest", limits)
-        tests = [(Vector(move).dot(move), longest["move"] ** 2)]
-        tests += [(apply("abs", gains[0]), constant(LARGEST_TURN))] * (gains[0] is not ZERO)
+        # Without its noise, the turn is often the same throughout a call, and costs no test.
+        quiet = {leaf: ZERO for leaf in variables_in(gains[:1]) if leaf.role == slots.NORMAL}
+        tests = [(apply("abs", *substitute(gains[:1], quiet)), constant(LARGEST_TURN))]
         for value, gain in list(zip(self._values.values(), gains, strict=True))[1:]:
             tests += [(apply("abs", value + gain), constant(LARGEST_VALUE))] * (gain is not ZERO)
         paired = names.felt(label for label in world.terms if label in world.pair_terms).law
@@ -244,7 +255,8 @@ class Composer:
             force = Vector((paired.force_x, paired.force_y))
             yielding = names.by_kind("yielding", lambda kind: kind._yielding(world.step))
             tests.append((force.dot(force) * (yielding * dt) ** 2, longest["push"] ** 2))
-        is_fine = reduce(partial(apply, "both"), (apply("less", *test) for test in tests))
+        all_hold = reduce(partial(apply, "both"), (apply("less", *test) for test in tests))
+        is_fine = apply("less", Vector(move).dot(move), where(all_hold, longest["move"] ** 2, -1.0))
         return [move, gains, [apply("not", is_fine), apply("less", 0.0, felt.too_close)]]
 
 

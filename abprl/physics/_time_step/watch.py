@@ -54,10 +54,11 @@ class Watch:
     def due(
         self, particles: int, steps: int
     ) -> list[Callable[[Interactions, Moment, float], None]]:
-        """The checks that are due after a call of so many particles and steps."""
+        """The checks that are due after a call of so many particles and times `dt`."""
         due: list[Callable[[Interactions, Moment, float], None]] = []
         self._calls += 1
-        self._work += particles * steps * bool(self._world.mirrors)
+        if self._world.mirrors:
+            self._work += particles * self._world.schedule(steps)[0]
         if self._work >= max(WORK_PER_LOOK, STEPS_PER_LOOK * particles):
             self._work = 0
             due.append(self._check_overlaps)
