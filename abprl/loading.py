@@ -12,7 +12,7 @@ from abprl.runs.stored import StoredRun
 class Run(StoredRun):
     """A run's settings, metrics, policies and environment, as `load` gives them."""
 
-    def animate(self, policy: str = "final", **options: int) -> Animation:
+    def animate(self, policy: str = "final", **options: Any) -> Animation:
         """A movie of one episode under the "final" or "best" policies; see `abprl.animate`."""
         options = {"decisions": self.settings["train"]["decisions"]} | options
         return animate(self.env(replicas=1), self.policies(policy), **options)

@@ -248,19 +248,34 @@ class Program:
         operations: Mapping[str, Callable[..., Any]],
         number: Callable[[float], Any],
     ) -> None:
-        self._outputs = tuple(outputs)
-        nodes = in_order(self._outputs)
-        self._constants = {n: number(n.value) for n in nodes if n.operation == "constant"}
-        self._variables = [node for node in nodes if node.operation == "variable"]
-        self._steps = [(node, operations[node.operation]) for node in nodes if node.operands]
+        outputs = tuple(outputs)
+        nodes = sorted(
+            in_order(outputs), key=lambda n: (bool(n.operands), n.operation == "variable")
+        )
+        places = {node: place for place, node in enumerate(nodes)}
+        self._outputs = [places[node] for node in outputs]
+        self._constants = [number(node.value) for node in nodes if node.operation == "constant"]
+        self._variables = [node.value for node in nodes if node.operation == "variable"]
+        self._steps = [_step(n, operations[n.operation], places) for n in nodes if n.operands]
 
     def __call__(self, read: Callable[[Any], Any]) -> list[Any]:
         """The outputs; `read` gives a variable's value from its name."""
-        values = self._constants | {node: read(node.value) for node in self._variables}
-        for node, function in self._steps:
-            exponent = () if node.value is None else (node.value,)
-            values[node] = function(*[values[operand] for operand in node.operands], *exponent)
-        return [values[node] for node in self._outputs]
+        values = [*self._constants, *map(read, self._variables)]
+        for step in self._steps:
+            values.append(step(values))
+        return [values[place] for place in self._outputs]
+
+
+def _step(
+    node: Expression, function: Callable[..., Any], places: Mapping[Expression, int]
+) -> Callable[[list[Any]], Any]:
+    """What gives a node's value from the list of the earlier ones."""
+    first, *others = (places[operand] for operand in node.operands)
+    if others:
+        operands = operator.itemgetter(first, *others)
+        return lambda values: function(*operands(values))
+    exponent = () if node.value is None else (node.value,)
+    return lambda values: function(values[first], *exponent)
 
 
 def substitute(outputs: Iterable[Expression], values: Mapping[Any, Expression]) -> list[Expression]:

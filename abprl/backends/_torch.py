@@ -63,8 +63,7 @@ class Repulsion:
     def force(self, all_positions: Tensor) -> tuple[Tensor, Tensor]:
         """The force on each particle [replicas, particles, 2], and r² of each pair in range."""
         pairs, zeros = self._near.at(all_positions), 0 * all_positions[..., 0]
-        variables = dict.fromkeys(self._interactions.world._names.variables, zeros)
-        moment = Moment(all_positions, zeros, zeros[:, 0], pairs, variables)
+        moment = Moment(all_positions, zeros, zeros[:, 0], pairs)
         return self._interactions.effects([SOLID], moment).force, pairs.separation.square().sum(-1)
 
 
@@ -111,7 +110,7 @@ class TorchBackend(Backend):
                         else self._went_too_far(call, step * dt, dt)
                     )
                 if len(self._predators) and stage is self._step.moves[0]:
-                    run.capture(before, noise.branch(keys, CAPTURE_LABEL))
+                    run.capture(before, keys)
         run.write(state)
 
     def _check_start(self, state: State) -> None:
@@ -145,7 +144,7 @@ class _Run:
             self.slots[slots.OUTSIDE] = (*flow.unbind(-1), rotation)
         pairs = Partners(*self._near.at(self.position)) if self._near and stage.summands else None
         parts, changes, faults = self._backend._evaluator.run(stage, self.slots, pairs)
-        too_far, too_close = (bool(fault.any()) for fault in faults)
+        too_far, too_close = (bool(fault.any() if fault.dim() else fault) for fault in faults)
         if too_far or too_close:
             return too_far, too_close
         move = self._stacked(parts)
@@ -203,7 +202,7 @@ class _Run:
         return self._backend._evaluator.run(stage, self.slots | given)
 
     def _stacked(self, parts: Sequence[Tensor]) -> Tensor:
-        return torch.stack([part.expand_as(self._captures) for part in parts], dim=-1)
+        return torch.stack(torch.broadcast_tensors(*parts, self._captures)[:-1], dim=-1)
 
     def _to_predators(self, position: Tensor) -> Tensor:
         """[replicas, particles, predators, 2]."""
@@ -212,8 +211,10 @@ class _Run:
 
 
 def _draws(streams: Tensor, steps: int, normals: int) -> Iterator[tuple[Tensor, Tensor]]:
-    """For each step: every particle's normals, and its key."""
+    """For each step: every particle's normals, and its key for a capture."""
     batch = max(1, PARTICLE_STEPS_PER_DRAW // streams.numel())
     for numbers in torch.arange(steps, device=streams.device).split(batch):
         keys = noise.branch(streams, numbers[:, None, None])
-        yield from zip(noise.normal(noise.split(keys, normals)), keys, strict=True)
+        yield from zip(
+            noise.normal(noise.split(keys, normals)), noise.branch(keys, CAPTURE_LABEL), strict=True
+        )

@@ -1,14 +1,16 @@
 """Formulas in plain torch: what a world's terms, or any graphs, give in one state."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from abprl._graph.expressions import Expression, Program, torch_program
 from abprl._graph.formulas import as_python_reads
+from abprl.errors import SettingError
 from abprl.forces import Pair
 from abprl.physics._step import slots
 from abprl.physics._step.evaluation import Evaluator, Partners, Slots
@@ -57,6 +59,19 @@ class Moment(NamedTuple):
         return cls(
             state.position, state.angle, state.clock.double() * world.dt, None, state.variables
         )
+
+
+@dataclass(frozen=True)
+class _Values:
+    """The angle and the variables by index. A picture of real particles has none of the latter."""
+
+    moment: Moment
+    names: Sequence[str]
+
+    def __getitem__(self, index: int) -> Tensor:
+        if index and self.names[index] not in self.moment.variables:
+            raise SettingError(f"A formula reads {self.names[index]}, which this state lacks.")
+        return self.moment.variables[self.names[index]] if index else self.moment.angle
 
 
 class Interactions:
@@ -109,11 +124,10 @@ class Interactions:
         )
         return Inputs(*self._identity, *drive, *scales)
 
-    def state_slots(self, moment: Moment) -> dict[str, Sequence[Tensor]]:
-        values = (moment.variables[name] for name in self.world._names.variables[1:])
+    def state_slots(self, moment: Moment) -> dict[str, Any]:
         return {
             slots.POSITION: moment.position.unbind(-1),
-            slots.VALUE: (moment.angle, *values),
+            slots.VALUE: _Values(moment, self.world._names.variables),
             slots.TIME: (moment.time[:, None],),
         }
 

@@ -58,6 +58,26 @@ def test_it_senses_and_decides_as_the_simulation_does(overrides, trained, monkey
                 assert given[one] == wanted
 
 
+@pytest.mark.parametrize(
+    ("overrides", "unseen"),
+    [
+        ("encoder=formula encoder.formula=fuel+x +variables.fuel.start=1", "fuel"),
+        ("encoder=formula encoder.formula=velocity_x motion=inertial", "velocity_x"),
+        ("encoder=formula encoder.formula=speed", "speed"),
+    ],
+)
+def test_a_policy_that_reads_what_no_camera_shows_is_refused(overrides, unseen, trained):
+    with pytest.raises(SettingError, match=f"uses {unseen}, which a camera does not show"):
+        Controller(trained("task=evade_steering", "learner=ppo", *overrides.split()))
+
+
+def test_variables_and_motions_that_the_policy_does_not_read_are_no_obstacle(trained):
+    rule = ("task=chemotaxis", "learner=scripted", "learner.policy=[turn_right,turn_left]")
+    run = trained(*rule, "motion=inertial", "+variables.fuel.start=1")
+    actions = Controller(run)([0, 1], [[9, 0], [-9, 0]], [math.pi / 2] * 2)
+    assert actions == {0: "turn_left", 1: "turn_right"}
+
+
 def test_units_and_axes(fleeing):
     ids, places = ["a", "b", "c"], np.array([[60.0, 0], [60, 0.1], [0, 60]])
     angles, wanted = np.array([0, math.pi / 2, 0]), {"a": AWAY, "b": ON_THE_LEFT, "c": ON_THE_RIGHT}

@@ -102,6 +102,19 @@ def test_nothing_is_put_back_inside_a_ring():
     assert moved.equal(caught) and not within(CIRCLE, world, state, position[:, :30]).any()
 
 
+def test_nothing_that_is_caught_comes_back_inside_a_ring(backend):
+    hunter = Kind("hunter", 1, 0, 0, start=[(9, 9)], capture_radius=1.0)
+    cargo = Kind.of_bodies("cargo", RING, start=[(0, 0)])
+    world = World(20.0, [Kind("prey", 30, solid=True), cargo, hunter])
+    simulation = Simulation(world, backend, replicas=8)
+    for prey in range(30):
+        # One at a time, since two on one spot would be thrown apart.
+        simulation.state.position[:, prey] = 9.0
+        end = simulation.run(1)
+    assert (end.captures[:, :30] >= 1).all()
+    assert not within(CIRCLE, world, end, end.position[:, :30]).any()
+
+
 @pytest.mark.parametrize("place", [{"radius": 3}, [(0, 0), (2, 0), (0, 2)]])
 def test_a_start_may_ask_for_the_inside(place):
     kinds = [

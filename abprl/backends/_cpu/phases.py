@@ -38,7 +38,7 @@ Phase = Callable[[Writer], None]
 
 
 def phases_of(step: Step, prefetches: bool) -> list[Phase]:
-    """What writes each phase, in `cloud`'s order. A kernel that `prefetches` is for clouds that leave the caches."""
+    """What writes each phase, in `cloud`'s order. `prefetches` suits clouds beyond the caches."""
     works = (_prepare, _respawn, reflect, partial(_commit, prefetches=prefetches))
     moves = (partial(_propose, stage=stage, prefetches=prefetches) for stage in step.moves)
     return [*(partial(_for_each_block, work=work) for work in works), *moves]
@@ -75,18 +75,20 @@ def _propose(writer: Writer, stage: Stage, prefetches: bool) -> None:
             with when(writer.frame.parity == 0):
                 _draw_noise(writer, block)
         move, changes, faults = writer.run(stage, block)
-        failed = Variable(lane_bits(faults[0] | faults[1]))
-        with when(failed.value != 0):
-            failed.value &= lane_bits(_is_used(block))
-            for flag, fault in zip((cloud.TOO_FAR, cloud.PUSHED_THROUGH), faults, strict=True):
-                writer.report(flag, fault & _is_used(block))
         if commits_at_once(writer.step):
+            failed = Variable(lane_bits(faults[0]))
+            with when(failed.value != 0):
+                failed.value &= lane_bits(_is_used(block))
+                writer.report(cloud.TOO_FAR, faults[0] & _is_used(block))
             with when(failed.value == 0):
                 _apply(
                     writer, block, {slots.MOVE: move.__getitem__, slots.CHANGE: changes.__getitem__}
                 )
         else:
-            block.put(rows.MOVE_X, [where(_is_used(block), part, 0.0) for part in move])
+            is_used = _is_used(block)
+            writer.report(cloud.TOO_FAR, faults[0] & is_used)
+            writer.report(cloud.PUSHED_THROUGH, faults[1])
+            block.put(rows.MOVE_X, [where(is_used, part, 0.0) for part in move])
             block.put(variable_row(0, rows.CHANGE), changes, rows.PER_VARIABLE)
 
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import torch
 
+from abprl._quantities import FormulaPart
+from abprl.actions import WithVariables
 from abprl.backends import Backend
 from abprl.errors import SettingError, SimulationError
 from abprl.part import Part
@@ -46,6 +48,20 @@ def without(world: World, kind: str) -> World:
     return replace(world, kinds=[one for one in world.kinds if one.name != kind], forces=forces)
 
 
+def _require_visible(world: World, kind: str, parts: Iterable[Part]) -> None:
+    """Refuse parts that need more of a particle than a camera shows."""
+    unseen = {"speed", *world._names.variables[1:]}
+    for part in (inner for one in parts for inner in one.with_inner_parts()):
+        names = {*part.variables} if isinstance(part, WithVariables) else set()
+        if isinstance(part, FormulaPart):
+            names |= unseen.intersection(part._reads)
+        if names:
+            raise SettingError(
+                f"The {type(part).__name__} of {kind!r} uses {', '.join(sorted(names))}, which a"
+                " camera does not show. Train a policy that needs only positions and headings."
+            )
+
+
 class Scene:
     """The world of a training without its periodic images, for any numbers of particles.
 
@@ -60,6 +76,8 @@ class Scene:
         self, world: World, parts: Mapping[str, list[Part]], interval: int, key: int
     ) -> None:
         self._world, self._parts, self._interval = world, parts, interval
+        for kind, own in parts.items():
+            _require_visible(world, kind, own)
         self._key = torch.tensor([key])
         self.history = max(part.history for own in parts.values() for part in own)
         self._backend = lru_cache(WORLDS_KEPT)(self._make_backend)

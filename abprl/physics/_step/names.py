@@ -217,7 +217,12 @@ class Names:
     @cached_property
     def _carried(self) -> dict[str, Expression]:
         """What a particle has wherever it is. A pair term reads the other's too."""
+        kinds = self.world.kinds
         diffusion = self.by_kind("diffusion", lambda kind: kind.diffusion * (not kind.pinned))
+        rotation = self.by_kind("rotational_diffusion")
+        # A noise that no kind has is not drawn.
+        diffusion *= any(kind.diffusion for kind in kinds)
+        rotation *= any(kind.rotational_diffusion for kind in kinds)
         return {
             **{
                 as_python_reads(name): slot(slots.VALUE, n) for n, name in enumerate(self.variables)
@@ -227,7 +232,7 @@ class Names:
             "diameter": self.by_kind("diameter"),
             "mobility": self.by_kind("mobility"),
             "diffusion": diffusion * INPUTS.diffusion_scale,
-            "rotational_diffusion": self.by_kind("rotational_diffusion") * INPUTS.rotation_scale,
+            "rotational_diffusion": rotation * INPUTS.rotation_scale,
         }
 
     @cached_property
