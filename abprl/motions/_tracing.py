@@ -33,7 +33,7 @@ def traced_changes(
     allowed, changed = [*AXES * (method == "step"), "angle", *variables], list[str]()
 
     def flat(**values: Any) -> list[Any]:
-        normal = [Vector(values[f"wall_{axis}"] for axis in AXES)] if method == "bounce" else []
+        normal = [Vector(values[f"wall {axis}"] for axis in AXES)] if method == "bounce" else []
         changes = _by_name(getattr(motion, method)(Particle(values, is_long), *normal), allowed)
         changed[:] = changes
         return list(changes.values())
@@ -54,7 +54,7 @@ def _by_name(changes: Any, allowed: Sequence[str]) -> dict[str, Any]:
         raise Unsupported('a method that returns changes by name, as in {"position": move}')
     flat: dict[str, Any] = {}
     for name, change in changes.items():
-        is_vector = name == "position" or f"{name}_x" in allowed
+        is_vector = name == "position" or (name not in allowed and f"{name}_x" in allowed)
         if is_vector != (isinstance(change, list | tuple) and len(change) == len(AXES)):
             raise Unsupported(
                 f"a method that gives {name} {'a Vector' if is_vector else 'a number'}"

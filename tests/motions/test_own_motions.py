@@ -10,6 +10,7 @@ from support import assert_mean
 
 from abprl import Body, Kind, Surroundings, Variable, World
 from abprl.errors import SettingError, SimulationError
+from abprl.forces import External, Flow
 from abprl.motions import Brownian, Ellipsoid, Inertial, Motion, OrnsteinUhlenbeck, Steered
 
 
@@ -45,6 +46,38 @@ def test_an_own_motion_has_variables_and_reads_those_of_the_world(backend):
     end = Simulation(World(20.0, kinds, 0.1, variables={"fuel": Variable(3)}), backend).run(2)
     assert end.travelled[0, :, 0].tolist() == pytest.approx([0.1 * 3 * (2 + 1.8), 0])
     assert end.variables["vigour"][0].tolist() == pytest.approx([1.6, 0])
+
+
+def test_a_motion_changes_no_variable_that_one_of_its_kinds_lacks():
+    burning = one_method(lambda p: {"fuel": -p.dt})
+    kinds = [Kind(name, 1, motion=burning) for name in "ab"]
+    with pytest.raises(SettingError, match="changes only x, y, angle, unlike fuel"):
+        Simulation(World(20.0, kinds, variables={"fuel": Variable(kinds="a")}))
+
+
+def test_a_variable_may_be_named_like_part_of_a_vector():
+    end = Simulation(World(20.0, [Kind("a", 1)], 0.1, variables={"angle_x": Variable(rate=1)}))
+    assert end.run(2).variables["angle_x"].item() == pytest.approx(0.2)
+
+
+def test_a_variable_named_like_a_motions_parameter_is_refused():
+    with pytest.raises(SettingError, match=r"'mass'.*motion uses that name"):
+        World(20.0, [Kind("a", 1, motion=Inertial())], variables={"mass": Variable()})
+
+
+@pytest.mark.parametrize(
+    ("motion", "term", "unfelt"),
+    [
+        (Steered(), External(torque=1), "torque"),
+        (Reversing(1.0), External(force=[1, 0]), "force"),
+        (Reversing(1.0), Flow([1, 0]), "flow"),
+    ],
+)
+def test_a_term_that_a_motion_does_not_feel_is_pointed_out(motion, term, unfelt, capsys):
+    kinds = [Kind("numb", 1, motion=motion), Kind("plain", 1)]
+    Simulation(World(20.0, kinds, forces={"own": term}), "torch")
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert f"The {unfelt} of forces.own does nothing to 'numb'" in warning
 
 
 def test_a_pinned_kind_stays_put_whatever_its_motion(backend):

@@ -176,7 +176,7 @@ def test_a_parameter_or_a_default_may_have_the_name_of_something_that_formulas_r
         (lambda: world_with(c=3.0), "variables.c=3.0.*a Variable"),
         (
             lambda: world_with([Kind("a", 1, motion=Inertial())], velocity_x=Variable()),
-            "velocity_x.*motion has that variable",
+            "velocity_x.*motion uses that name",
         ),
         (
             lambda: world_with(forces={"f": External("c * x", parameters={"c": 1})}, c=Variable()),

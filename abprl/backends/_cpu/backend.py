@@ -116,7 +116,10 @@ class CpuBackend(Backend):
             )
         physics, (present, scale) = self._physics, conditions
         values = _memory("angle", state.angle, torch.float64)[None]
-        arrays = [_memory(name, state.variables[name], torch.float64) for name in self._variables]
+        arrays = [
+            _memory(f"variables[{name!r}]", state.variables[name], torch.float64)
+            for name in self._variables
+        ]
         if arrays:
             arrays.insert(0, values[0])
             values = np.stack(arrays)

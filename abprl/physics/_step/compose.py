@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial, reduce
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from abprl._graph.expressions import (
@@ -16,6 +17,7 @@ from abprl._graph.expressions import (
     variables_in,
     where,
 )
+from abprl._support.warning import warn_once
 from abprl.motions import Motion, Vector
 from abprl.motions._base import NORMALS
 from abprl.motions._tracing import traced_changes
@@ -184,7 +186,7 @@ class Composer:
         square = back.dot(back)
         normal = back / apply("sqrt", square)
         given = {name: self._values[name] + change for name, change in changes.items()}
-        given |= {f"wall_{axis}": part for axis, part in zip(AXES, normal, strict=True)}
+        given |= {f"wall {axis}": part for axis, part in zip(AXES, normal, strict=True)}
         bounces, has_met = self._of_motions("bounce", given), apply("less", 0.0, square)
         made = {axis: self._names.only(self._mobile, _MADE[n]) for n, axis in enumerate(AXES)}
         return {n: one + where(has_met, bounces[n], ZERO) for n, one in changes.items()} | made
@@ -209,10 +211,12 @@ class Composer:
             if not chooses(motion):
                 continue
             label = motion_label(kinds[0])
-            own = [one.name for one in names.declarations if kinds[0].name in one.kinds]
+            own = [n for n in names.variables if all(n in names.of_kind(k.name) for k in kinds)]
             graphs = traced_changes(
                 kinds[0].name, motion, method, tuple(scope), own, world.integrator == "long"
             )
+            if method == "step":
+                _warn_of_unfelt(world, motion, kinds, variables_in(graphs.values()))
             bound = substitute(graphs.values(), scope | names.numbers(label, motion.parameters))
             found = dict(zip(graphs, bound, strict=True))
             for name in (*AXES, *self._values):
@@ -258,6 +262,22 @@ class Composer:
         all_hold = reduce(partial(apply, "both"), (apply("less", *test) for test in tests))
         is_fine = apply("less", Vector(move).dot(move), where(all_hold, longest["move"] ** 2, -1.0))
         return [move, gains, [apply("not", is_fine), apply("less", 0.0, felt.too_close)]]
+
+
+def _warn_of_unfelt(world: "World", motion: Motion, kinds: list[Any], read: list[str]) -> None:
+    for (label, term), kind in product(world.terms.items(), kinds):
+        law = term.law
+        for name, parts in (
+            ("force", (law.force_x, law.force_y)),
+            ("torque", (law.turning, law.twist)),
+            ("flow", (law.flow_x, law.flow_y)),
+        ):
+            is_read = any(one.startswith(name) for one in read)
+            if parts != (ZERO, ZERO) and term.acts_on(kind.name) and not is_read:
+                warn_once(
+                    f"The {name} of {label} does nothing to {kind.name!r}, since the motion"
+                    f" {type(motion).__name__} reads no {name}."
+                )
 
 
 def step_of(world: "World") -> tuple[Step, Lowering]:

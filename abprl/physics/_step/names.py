@@ -131,9 +131,7 @@ class Names:
         no state. The fluid counts as still."""
         numbers = dict.fromkeys((*self.variables, *_FLOW_NAMES, "speed"), 0.0)
         numbers |= {name: getattr(kind, name) for name in (*_TRAITS, "compliance")}
-        numbers |= {
-            d.name: d.variable._typical() for d in self.declarations if kind.name in d.kinds
-        }
+        numbers |= {name: one._typical() for name, one in self.of_kind(kind.name).items()}
         numbers |= {"angle": angle, "ex": np.cos(angle), "ey": np.sin(angle)}
         return {prefix + as_python_reads(name): value for name, value in numbers.items()}
 
@@ -145,13 +143,16 @@ class Names:
             limits[kinds, self.variables.index(one.name)] = one.variable.limits
         return limits
 
+    def of_kind(self, kind: str) -> dict[str, Variable]:
+        return {one.name: one.variable for one in self.declarations if kind in one.kinds}
+
     def limits_of(self, name: str, kind: str, key: str) -> tuple[float, float]:
         """A variable's limits. If the kind lacks it, the setting `key` is refused."""
-        own = {one.name: one.variable.limits for one in self.declarations if kind in one.kinds}
+        own = self.of_kind(kind)
         if name not in own:
             listed = f"{', '.join(own) or 'it has none'}){checks.suggestion(name, own)}"
             raise BadValue(key, name, f"a variable of {kind!r} ({listed}")
-        return own[name]
+        return own[name].limits
 
     def numbers(self, label: Hashable, values: Mapping[str, float]) -> dict[str, Expression]:
         self.parameters |= {(label, name): value for name, value in values.items()}
@@ -336,18 +337,18 @@ def motion_label(kind: "Kind") -> str:
 
 
 def _declarations(world: "World") -> list[Declaration]:
-    found, vectors = [], set[str]()
+    found, of_motions = [], set[str]()
     for kind in world.kinds:
         motion = kind.motion
-        vectors |= motion.vectors.keys()
+        of_motions |= {*motion.vectors, *motion.parameters}
         parts = {f"{name}_{axis}": one for name, one in motion.vectors.items() for axis in AXES}
         for name, variable in {**motion.variables, **parts}.items():
             label = f"{motion_label(kind)}.{name}"
             found.append(Declaration(name, variable, (kind.name,), label, motion.parameters))
-    of_motions = vectors | {one.name for one in found}
+    of_motions |= {one.name for one in found}
     for name, variable in world.variables.items():
         if name in of_motions:
-            raise BadValue("variables", name, "named otherwise: a kind's motion has that variable")
+            raise BadValue("variables", name, "named otherwise: a kind's motion uses that name")
         kinds = variable.kinds or tuple(world.slices)
         found.append(Declaration(name, variable, kinds, f"variables.{name}", {}))
     for one in found:
