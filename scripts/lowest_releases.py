@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from packaging.requirements import Requirement
 
-from abprl.physics.triton.choice import _OLDEST_TRITON
+from abprl.backends._triton.choice import _OLDEST_TRITON
 
 # With the manual's build, these use every library that is older here than in .venv.
 TESTS = (
