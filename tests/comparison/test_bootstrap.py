@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from abprl.comparison.bootstrap import COLUMNS_PER_BATCH, bootstrap_interval
 from scipy import stats
 from support import SIGMAS
 
 from abprl.errors import BadValue
+from abprl.statistics import COLUMNS_PER_BATCH, bootstrap_interval
 
 
 def test_agrees_with_scipy_on_skewed_samples():
