@@ -56,7 +56,7 @@ def test_a_motion_changes_no_variable_that_one_of_its_kinds_lacks():
 
 
 def test_a_variable_may_be_named_like_part_of_a_vector():
-    end = Simulation(World(20.0, [Kind("a", 1)], 0.1, variables={"angle_x": Variable(rate=1)}))
+    end = Simulation(World(20.0, [Kind("a", 1)], 0.01, variables={"angle_x": Variable(rate=10)}))
     assert end.run(2).variables["angle_x"].item() == pytest.approx(0.2)
 
 

@@ -89,6 +89,15 @@ def test_a_step_into_a_corner_is_mirrored_twice(backend):
     assert simulation.run(1, 10.0).position[0, 0].tolist() == pytest.approx([1.96, 2.97], abs=1e-6)
 
 
+def test_walls_can_be_asked_about_no_places():
+    space, nothing = (
+        World(10.0, [Kind("a", 1)], periodic=False).space,
+        torch.zeros(1, 0, 2).double(),
+    )
+    assert space.reflect(nothing, nothing).shape == (1, 0, 2)
+    assert space.blocks(nothing, nothing).shape == space.is_open(nothing).shape == (1, 0)
+
+
 def test_a_rectangle_wraps_each_axis_at_its_own_edge(backend):
     world = World((4, 10), [Kind("free", 1, start=(0, 0), **NO_NOISE)], dt=0.01)
     end = Simulation(world, backend).put(angle=math.pi / 4).run(700, math.sqrt(2))

@@ -79,12 +79,12 @@ class Walls:
 
     def blocks(self, position: Tensor, sight: Tensor) -> Tensor:
         """Whether a segment crosses the straight line from `position` to `position + sight`."""
-        rows = self._around(position, length(sight).max().item())
+        rows = self._around(position, _longest(sight))
         return reflection.crosses(*_seen(rows, position), *sight.split(1, -1)).any(-1)
 
     def reflect(self, position: Tensor, move: Tensor) -> Tensor:
         """`move`, after bouncing off every wall in its way."""
-        rows = self._around(position, length(move).max().item())
+        rows = self._around(position, _longest(move))
         wall = torch.broadcast_tensors(*reflection.measured_from(*_seen(rows, position)))
         made, rest = torch.zeros_like(move), move
         for _ in range(MOST_BOUNCES + 1):
@@ -138,6 +138,10 @@ class Walls:
         for cell, found in zip(near, lists, strict=True):
             cell[: len(found)] = found
         return near.reshape(len(ys), len(xs), -1)
+
+
+def _longest(vectors: Tensor) -> float:
+    return length(vectors).max().item() if vectors.numel() else 0.0
 
 
 def _columns(start: Tensor, move: Tensor) -> list[Tensor]:
