@@ -9,6 +9,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product, starmap
 
 from abprl.backends._cpu import cloud, rows
 from abprl.backends._cpu.bounce import reflect
@@ -69,10 +70,12 @@ def _propose(writer: Writer, stage: Stage, prefetches: bool) -> None:
             _for_each_block(writer, _draw_noise)
     for block in writer.blocks():
         if prefetches:
-            _prefetch(writer, block, (rows.KIND, *range(rows.SHOWN_PLACE, writer.layout.shown)))
+            _prefetch(writer, block, _rows_of_proposals(writer))
             _prefetch_partners(writer, block)
         if draws and prefetches:
             with when(writer.frame.parity == 0):
+                noise = range(writer.layout.noise, writer.layout.shown - writer.step.shared.normals)
+                _prefetch(writer, block, (*range(rows.GENERATOR, rows.X), *noise))
                 _draw_noise(writer, block)
         move, changes, faults = writer.run(stage, block)
         if commits_at_once(writer.step):
@@ -99,7 +102,8 @@ def _is_used(block: Block) -> Lanes:
 def _commit(writer: Writer, block: Block, prefetches: bool) -> None:
     if prefetches:
         used = (rows.LISTED_X, rows.LISTED_Y, rows.SHOWN_PLACE, rows.SHOWN_PLACE + 1)
-        _prefetch(writer, block, (*used, *range(rows.X, variable_row(writer.step.variables, 0))))
+        variables = range(rows.VARIABLES, variable_row(writer.step.variables, 0))
+        _prefetch(writer, block, (*used, *range(rows.X, rows.COUNTS), *variables))
     if not commits_at_once(writer.step):
         _apply(writer, block, {})
 
@@ -152,6 +156,19 @@ def _draw_noise(writer: Writer, block: Block) -> None:
     for first in range(0, pairs, PAIRS_AT_ONCE):
         drawn = normals(generators, 0, min(PAIRS_AT_ONCE, pairs - first))
         block.put(writer.layout.noise + 2 * first, drawn)
+
+
+def _rows_of_proposals(writer: Writer) -> list[int]:
+    """Those that every step uses. A large box waits for memory, so each row more costs time."""
+    layout, step = writer.layout, writer.step
+    parts = product(range(step.variables), (rows.VALUE, rows.CHANGE))
+    return [
+        *(rows.KIND, rows.SHOWN_PLACE, rows.SHOWN_PLACE + 1, rows.COUNTS),
+        *range(rows.X, rows.MOVED_X),
+        *starmap(variable_row, parts),
+        *layout.constants[2:],
+        *range(layout.shown - step.shared.normals, layout.shown),
+    ]
 
 
 def _prefetch(writer: Writer, block: Block, used: Sequence[int]) -> None:
