@@ -9,7 +9,7 @@ from torch import Tensor
 from abprl._graph.expressions import Program, torch_program, variables_in
 from abprl._graph.formulas import as_python_reads
 from abprl._graph.reading import Formula, Formulas
-from abprl.errors import BadValue
+from abprl.errors import BadValue, SimulationError
 from abprl.part import Part
 from abprl.physics._step.names import PREVIOUS
 from abprl.physics.world import World
@@ -80,6 +80,22 @@ class FormulaPart(Part):
         self._reads = {name.removeprefix(PREVIOUS) for name in read}
         self.history = int(any(name.startswith(PREVIOUS) for name in read))
         self.absolute = any(name in ("x", "y") or name.startswith("flow_") for name in self._reads)
+
+    def _finite_values(self, view: View) -> Tensor:
+        """For a part whose result would hide a NaN. Those of particles that are done become 0."""
+        values = self._quantities(view)
+        if (is_finite := values.isfinite()).all():
+            return values
+        faults = (~is_finite & ~view.done[..., None]).nonzero()
+        if len(faults):
+            replica, particle, place = faults[0].tolist()
+            key, formula = list(self._formulas().items())[place]
+            raise SimulationError(
+                f"{self._label}.{key}={formula!r} is not finite for particle {particle} of"
+                f" {view.kind!r} in box {replica}. Look for a division by zero, or a root or"
+                " logarithm of a negative number."
+            )
+        return values.where(is_finite, 0.0)
 
     def check(self, world: World, kind: str) -> None:
         names = world._names

@@ -50,5 +50,5 @@ class Formula(FormulaPart, Encoder):
         self.states, self.features = (self._levels.names, ()) if self._levels else ((), (*names,))
 
     def observe(self, view: View) -> Tensor:
-        values = self._quantities(view)
+        values = self._finite_values(view)
         return self._levels.level(values[..., 0]) if self._levels else values.float()

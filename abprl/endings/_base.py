@@ -58,4 +58,4 @@ class Formula(FormulaPart, Ending):
     _label = "ending"
 
     def __call__(self, view: View) -> Tensor:
-        return self._quantities(view)[..., 0] != 0
+        return self._finite_values(view)[..., 0] != 0

@@ -25,7 +25,7 @@ from abprl import (
 from abprl.actions import Compass, ContinuousDrive, Imprecise, Motility, WithVariables
 from abprl.config.build import build_env
 from abprl.config.compose import load_config
-from abprl.errors import SettingError
+from abprl.errors import SettingError, SimulationError
 from abprl.evaluation.evaluation_run import run_evaluation
 from abprl.evaluation.overrides import load_evaluation
 from abprl.motions import Ellipsoid, Inertial, Steered
@@ -45,6 +45,26 @@ def env_with(encoder=None, actions=None, reward=None, ending=None, forces=None, 
     env = Env(world, {"a": agent}, replicas=2, interval=10)
     env.reset()
     return env
+
+
+@pytest.mark.parametrize(
+    ("key", "part"),
+    [
+        ("encoder.formula", encoders.Formula("sqrt(fuel - 0.7)", [0.1])),
+        ("encoder.formula.1", encoders.Formula(["x", "sqrt(fuel - 0.7)"])),
+        ("ending.formula", endings.Formula("floor(sqrt(fuel - 0.7))")),
+    ],
+)
+def test_a_formula_that_turns_non_finite_is_named(key, part):
+    env = env_with(**{key.partition(".")[0]: part})
+    with pytest.raises(SimulationError, match=rf"{key}=.* not finite for particle 0 of 'a'"):
+        env.step({"a": SWIM_OR_REST})
+
+
+def test_a_particle_that_is_done_may_have_no_finite_observation():
+    env = env_with(encoders.Formula("sqrt(fuel - 0.7)"), ending=endings.Formula("fuel < 0.7"))
+    observations, _ = env.step({"a": SWIM_OR_REST})
+    assert observations["a"][0].flatten().tolist() == pytest.approx([0, 0.3**0.5])
 
 
 def test_the_four_parts_read_a_variable():
