@@ -18,8 +18,7 @@ def checked_state(state: Any, like: State, space: Space) -> State:
     """A copy of `state` with the types and the device of `like`, wrapped into the box."""
     if not isinstance(state, State):
         raise SettingError(f"set_state needs a State, not a {type(state).__name__}.")
-    if state.variables.keys() != like.variables.keys():
-        raise BadValue("state.variables", [*state.variables], f"the world's, {[*like.variables]}")
+    state._require_variables(like.variables)
     tensors: dict[str, Any] = {
         name: _checked_like(f"state.{name}", getattr(state, name), model)
         for name, model in vars(like).items()

@@ -197,10 +197,7 @@ class Backend(ABC):
         return geometry.to_body_frame(vector, geometry.unit_vector(angle[:, members]))
 
     def _check_variables(self, state: State, shape: tuple[int, int]) -> None:
-        if state.variables.keys() != {*self._variables}:
-            raise BadValue(
-                "state.variables", [*state.variables], f"the world's, {[*self._variables]}"
-            )
+        state._require_variables(self._variables)
         for name, values in state.variables.items():
             if values.shape != shape:
                 raise BadValue(f"state.variables[{name!r}].shape", tuple(values.shape), str(shape))

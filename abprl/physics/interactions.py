@@ -169,10 +169,9 @@ class Interactions:
         labels, names = tuple(labels), self.world._names
         if labels not in self._effects:
             law = names.felt(labels).law
-            torque = law.turning + law.twist * names.by_kind("rotational_mobility")
             self._effects[labels] = (
                 *law[:2],
-                torque,
+                names.torque(law),
                 law.flow_x,
                 law.flow_y,
                 law.rotation,

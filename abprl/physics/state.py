@@ -1,6 +1,6 @@
 """Everything that changes during a simulation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import InitVar, dataclass, fields
 from operator import attrgetter, itemgetter
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from abprl._support.frozen_mapping import FrozenMapping
+from abprl.errors import BadValue
 from abprl.physics import noise
 from abprl.physics.box import geometry
 
@@ -56,6 +57,10 @@ class State:
         variables = {n: function(*[one.variables[n] for one in states]) for n in self.variables}
         tensors: Any = map(function, *map(_TENSORS, states))
         return State(*tensors, variables=variables)  # type: ignore[misc]
+
+    def _require_variables(self, names: Collection[str]) -> None:
+        if self.variables.keys() != {*names}:
+            raise BadValue("state.variables", [*self.variables], f"the world's, {[*names]}")
 
     def clone(self) -> "State":
         return self.map(Tensor.clone)

@@ -111,11 +111,10 @@ class Composer:
         if "flow" in self._world.surroundings.replaced:
             fluid = zip(("flow_x", "flow_y", "rotation"), range(3), strict=True)
             law = law._replace(**{k: getattr(law, k) + slot(slots.OUTSIDE, n) for k, n in fluid})
-        twist = law.twist * self._names.by_kind("rotational_mobility")
         given = {
             **{name: getattr(law, name) for name in ("force_x", "force_y", "flow_x", "flow_y")},
             **{name: slot(slots.NORMAL, name) for name in NORMALS},
-            "torque": INPUTS.torque + (law.turning + twist),
+            "torque": INPUTS.torque + self._names.torque(law),
             "rotation": only(self._mobile, law.rotation),
         }
         changes = self._of_motions("step", given)

@@ -215,6 +215,10 @@ class Names:
         rates = {name: single["rate", as_python_reads(name)] for name in self.variables}
         return Felt(Law(*(single[name] for name in Law._fields)), rates, single["too_close"])
 
+    def torque(self, law: Law) -> Expression:
+        """The angular speed that a law's turning and twist cause together."""
+        return law.turning + law.twist * self.by_kind("rotational_mobility")
+
     @cached_property
     def _carried(self) -> dict[str, Expression]:
         """What a particle has wherever it is. A pair term reads the other's too."""

@@ -97,11 +97,8 @@ def _check_rates(interactions: Interactions, moment: Moment, dt: float) -> None:
         if (slope := _slope(rate, slots.Slot(slots.VALUE, index))) is not ZERO:
             (speed,) = interactions.evaluate([slope], moment).nan_to_num(0.0, 0.0, 0.0).abs()
             # The median, since a rate such as a root is steep wherever its variable has run out.
-            if (
-                excess := speed.where(speed > 0, torch.nan).nanmedian()
-                * dt
-                / LIMITS["euler", False][0]
-            ) > 1:
+            usual = speed.where(speed > 0, torch.nan).nanmedian()
+            if (excess := usual * dt / LIMITS["euler", False][0]) > 1:
                 raise SimulationError(
                     f"The variable {name} changes too fast for the time step"
                     f" {_where(moment, speed)}. Lower {_step_key(world)} to"
